@@ -1,0 +1,2 @@
+epipipe_layer(dsl core_headers)
+epipipe_add_subdirectories(.)
