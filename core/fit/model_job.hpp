@@ -11,7 +11,11 @@ struct ModelJob {
   JobKeys keys{};
   uint64_t seed = 0;
   JobServices services{};
-  std::shared_ptr<const ModelSource> source{};
+  std::shared_ptr<const ModelSource> source{};  ///< nullptr for `scenario`
+  /// What `source` was compiled from, with the option `variants`. A fit keeps them, so that a later step can run
+  /// its model again through `compile`.
+  std::string model_file{}, model_text{};
+  Compiler compile{};
   const epi_component* backend = nullptr;  ///< nullptr for `simulate`
   const epi_component* via = nullptr;      ///< the back-end that integrates the states out, if any
   Value via_options{Kind::map};            ///< its defaults
@@ -24,6 +28,9 @@ struct ModelJob {
 /// The options that every model step has, beside those of its back-end.
 std::span<const epi_option> model_step_options();
 
+/// The options of `use = "scenario"`.
+std::span<const epi_option> scenario_step_options();
+
 struct StepReference {
   std::string step;
   std::string option;  ///< where it is named, as "bind.cases.from"
@@ -35,8 +42,12 @@ std::vector<StepReference> steps_read(const Value& options);
 /// The faults of a model step that show without data.
 std::vector<Diagnostic> check_model_step(const ModelSpec& spec, const Value& options);
 
-/// Never throws: a fault is a status and messages.
+/// The same for a scenario: `fitted` is the model of the step `from`, and `changed` has the scenario's variants too.
+std::vector<Diagnostic> check_scenario_step(const ModelSpec& fitted, const ModelSpec& changed, const Value& options);
+
+/// These never throw: a fault is a status and messages.
 JobResult run_model_job(const ModelJob& job);
+JobResult run_scenario_job(const ModelJob& job);
 
 /// The log density by term and its gradient, as JSON, at the point that the JSON text names. Throws InputError.
 std::string evaluate_model_job(const ModelJob& job, const std::string& point_file, const std::string& point_text);
