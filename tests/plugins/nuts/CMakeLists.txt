@@ -1,0 +1,1 @@
+epipipe_tests(nuts SOURCES convergence_test.cpp USES epipipe_sdk)
