@@ -1,0 +1,27 @@
+// The parts of the page. Each is empty if the run has nothing for it.
+#pragma once
+
+#include "html.hpp"
+#include "results.hpp"
+
+namespace epipipe::report {
+
+/// A run of thousands of jobs still makes a page that opens: so many places or jobs a step get charts.
+inline constexpr size_t most_panels = 60;
+/// Days of data drawn in front of a forecast, unless twice the forecast's length is more.
+inline constexpr double days_of_history = 56;
+
+/// What is expected for each place: sentences, a table and fan charts.
+Html outlook_section(const Results& results);
+Html scenario_section(const Results& results);
+/// Each model's fit, estimates, diagnostics and messages.
+Html model_section(const Results& results);
+/// The step is a model that `model_section` shows.
+bool has_own_section(const Results& results, const Step& step);
+/// What a step said; repeats are merged.
+Html messages_of(const Results& results, const std::string& step);
+
+/// The whole document.
+std::string render_page(const Results& results, const std::string& about);
+
+}  // namespace epipipe::report
