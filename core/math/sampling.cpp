@@ -36,8 +36,8 @@ double search_from_zero(double u, double probability, Ratio ratio) {
   return k;
 }
 
-/// The same for a binomial count with a large mean, or with p = 0 a Poisson one. The Cornish-Fisher expansion and
-/// its error bound are from Giles (2016), ACM TOMS 42(1); `cdf` is called only when they leave the count in doubt.
+/// The same for a binomial count with a large mean, or with p = 0 a Poisson one. The guess is the Cornish-Fisher
+/// expansion, whose error for |z| < 3 is below doubt / variance; `cdf` is called only if that leaves the count open.
 template <class Cdf>
 double search_from_expansion(double u, double mean, double p, double largest, Cdf cdf) {
   const double z = normal_quantile(u);

@@ -50,6 +50,10 @@ class ModelReader {
  private:
   void report(const SyntaxError& error) { errors_.push_back(diagnostic(source_, error)); }
 
+  ptrdiff_t count(std::string_view symbol) const {
+    return std::ranges::count_if(tokens_, [symbol](const Token& token) { return token.is(symbol); });
+  }
+
   void read_one() {
     const Token* const first = next_;
     try {
@@ -66,7 +70,7 @@ class ModelReader {
     if (statements.front().kind == Statement::Kind::variant) {
       if (nested) {
         report({statements.front().span, "a variant cannot hold another", "close the variant before it with `}`"});
-        braces_.clear();
+        if (count("{") > count("}")) braces_.clear();
       }
       braces_.push_back(next_ - 1);
     }

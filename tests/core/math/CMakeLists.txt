@@ -1,0 +1,1 @@
+epipipe_tests(math SOURCES oracle.cpp sampling_test.cpp special_test.cpp USES epipipe_math)

@@ -1,0 +1,1 @@
+epipipe_tests(parse SOURCES parse_test.cpp USES epipipe_parse)
