@@ -1,0 +1,1 @@
+epipipe_tests(kalman SOURCES filter_test.cpp USES kalman_objects)
