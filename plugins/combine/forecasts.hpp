@@ -1,0 +1,59 @@
+// Forecasts as the steps of this plugin hold them, read from and written to tables.
+#pragma once
+
+#include <epipipe/groups.hpp>
+#include <map>
+
+namespace epipipe::combine {
+
+/// What is predicted. `unit` numbers a combination of the `by` columns, such as a location.
+struct Task {
+  size_t unit = 0;
+  Date origin{};
+  std::string target{};
+  int horizon = 0;
+  Date date{};
+
+  auto operator<=>(const Task&) const = default;
+};
+
+/// By level. A point forecast is the level 0.5 alone.
+using Quantiles = std::map<double, double>;
+using Forecasts = std::map<Task, Quantiles>;
+
+inline constexpr double median_level = 0.5;
+
+/// The combinations of the `by` columns that a job has met, in all its tables.
+class Units {
+ public:
+  /// Without the option `by`, the key is `location` if `first` has such a column.
+  Units(const Job& job, const Table& first);
+
+  std::vector<size_t> of_rows(const Table& table, const std::string& option);
+  /// The `by` columns, with a row for each of these units.
+  Table columns(const std::vector<size_t>& units) const { return table_.take(units); }
+  /// As " for location = 4", or empty if there are no keys.
+  std::string describe(size_t unit) const;
+
+ private:
+  std::vector<std::string> names_;
+  std::map<std::vector<std::string>, size_t> numbers_;
+  Table table_;
+};
+
+/// Reads a hubverse table, or the dates after the origin in a table with a column for each of the job's `targets`.
+/// The origin is the row's `origin_date`, else the job's option `origin`. `option` is the one that named the table.
+Forecasts read_forecasts(const Job& job, const Table& table, const std::string& option, Units& units);
+
+/// The columns that name these tasks, with a row for each.
+Table task_table(const std::vector<Task>& tasks, const Units& units);
+
+Table hubverse_table(const Forecasts& forecasts, const Units& units);
+
+/// The numbers or dates of a column. Throws InputError if it is absent or holds something else.
+const std::vector<double>& cells(const Table& table, const std::string& name, Kind kind, const std::string& option);
+
+void run_combine(const Job& job);
+void run_intervals(const Job& job);
+
+}  // namespace epipipe::combine

@@ -1,0 +1,243 @@
+#include "column_reader.hpp"
+
+#include <epipipe/names.hpp>
+
+#include "cells.hpp"
+
+namespace epipipe::csv {
+namespace {
+
+constexpr size_t exact_digits = 15;
+
+bool all_digits(std::string_view cell) { return std::all_of(cell.begin(), cell.end(), is_digit); }
+
+bool names_a_date(const std::string& name) {
+  const std::string key = name_key(name);
+  return key == "asof" || key.ends_with("datum") || (key.ends_with("date") && !key.ends_with("todate"));
+}
+
+}  // namespace
+
+void Possibilities::narrow(const Possibilities& other) {
+  point = point && other.point;
+  comma = comma && other.comma;
+  for (size_t i = 0; i < orders.size(); ++i) orders[i] = orders[i] && other.orders[i];
+}
+
+void ColumnReader::Tally::add(std::string_view text, uint32_t at) {
+  constexpr size_t longest_shown = 60;
+  if (count++ > 0) return;
+  size_t length = std::min(text.size(), longest_shown);
+  while (length < text.size() && (static_cast<unsigned char>(text[length]) & 0xC0) == 0x80) ++length;
+  cell = text.substr(0, length);
+  line = at;
+}
+
+ColumnReader::ColumnReader(std::string name, std::string header, Kind kind, bool strict, const Conventions& conventions)
+    : column_(std::move(name)),
+      header_(std::move(header)),
+      kind_(kind),
+      strict_(strict),
+      named_like_date_(kind == Kind::date || (kind == Kind::none && names_a_date(column_.name))),
+      conventions_(&conventions) {}
+
+Diagnostic ColumnReader::fault(const Tally& cell, std::string code, const std::string& what, std::string help) const {
+  return {.code = std::move(code),
+          .headline = "`" + cell.cell + "` in column `" + header_ + "` " + what,
+          .help = std::move(help),
+          .place = {conventions_->file, cell.line}};
+}
+
+bool ColumnReader::is_listed_missing(std::string_view cell) const {
+  return cell.empty() || std::ranges::find(conventions_->missing, cell) != conventions_->missing.end();
+}
+
+void ColumnReader::survey(std::string_view cell, uint32_t line) {
+  cell = unguarded(cell);
+  if (is_listed_missing(cell) || spells_missing(cell)) return;
+  ++filled_;
+  two_letter_codes_ = two_letter_codes_ && cell.size() == 2;
+  if (kind_ == Kind::text) return;
+  const bool is_number = survey_number(cell, line);
+  if (!is_number) not_number_.add(cell, line);
+  if ((is_number && !named_like_date_) || !survey_date(cell, line)) not_date_.add(cell, line);
+}
+
+bool ColumnReader::survey_number(std::string_view cell, uint32_t line) {
+  if (all_digits(cell)) {
+    most_digits_ = std::max(most_digits_, cell.size());
+    padded_ = padded_ || (cell.size() > 1 && cell.front() == '0') || cell.size() > exact_digits;
+    return true;
+  }
+  if (Date::from_iso(cell)) return false;
+  const std::string_view limit = censoring_limit(cell);
+  const std::optional<double> with_point = read_number(limit.empty() ? cell : limit, '.');
+  const std::optional<double> with_comma = read_number(limit.empty() ? cell : limit, ',');
+  if (!with_point && !with_comma) return false;
+  if (!limit.empty()) censored_.add(cell, line);
+  if (with_point != with_comma)
+    (!with_comma ? needs_point_ : !with_point ? needs_comma_ : either_mark_).add(cell, line);
+  return true;
+}
+
+bool ColumnReader::survey_date(std::string_view cell, uint32_t line) {
+  const DateReadings readings = read_date(cell, conventions_->weeks);
+  if (!readings.any()) return date_from_number(parse_number(cell).value_or(0)).has_value();
+  const auto& dates = readings.by_order;
+  if (dates[day_first] && dates[day_first] == dates[month_first] && dates[day_first] == dates[year_first]) return true;
+  if (dates[day_first] != dates[month_first] || dates[year_first]) either_order_.add(cell, line);
+  dotted_ = dotted_ && readings.dotted;
+  for (size_t i = 0; i < orders_.size(); ++i) {
+    if (const std::optional<Date> date = dates[i]) {
+      orders_[i].first = std::min(orders_[i].first, date->days);
+      orders_[i].last = std::max(orders_[i].last, date->days);
+    } else {
+      orders_[i].unfit.add(cell, line);
+    }
+  }
+  return true;
+}
+
+Kind ColumnReader::likely_kind() const {
+  // A column that is four fifths numbers or dates is one of those with mistakes, not text.
+  const auto mostly = [this](const Tally& others) { return 5 * others.count <= filled_; };
+  if (filled_ == 0) return named_like_date_ ? Kind::date : Kind::number;
+  if (mostly(not_date_) || (named_like_date_ && not_date_.count < not_number_.count)) return Kind::date;
+  const bool fractions = needs_point_.count + needs_comma_.count + either_mark_.count > 0;
+  return mostly(not_number_) && (!padded_ || fractions) ? Kind::number : Kind::text;
+}
+
+Possibilities ColumnReader::settle_kind(const Say& say) {
+  const bool stated = kind_ != Kind::none;
+  if (!stated) kind_ = likely_kind();
+  const Tally& stray = kind_ == Kind::date ? not_date_ : not_number_;
+  if (kind_ == Kind::text || stray.count == 0) return possibilities();
+  Diagnostic diagnostic = fault(stray, "bad-cell", kind_ == Kind::date ? "is not a date" : "is not a number",
+                                "correct it; if it stands for no value, set `missing = [\"" + stray.cell +
+                                    "\"]`; if the column is text, set `types = { " + column_.name + " = \"text\" }`");
+  if (stated || strict_ || named_like_date_) throw InputError(diagnostic);
+  diagnostic.level = Level::warning;
+  diagnostic.headline += ", so the column is read as text";
+  say(diagnostic);
+  kind_ = Kind::text;
+  return {};
+}
+
+Possibilities ColumnReader::possibilities() const {
+  Possibilities result;
+  if (kind_ == Kind::number) {
+    // Beside a plain 4711, the mark in 1.234 cannot be there to group thousands.
+    const bool is_decimal = either_mark_.count > 0 && most_digits_ > 3 && needs_point_.count + needs_comma_.count == 0;
+    const bool is_point = either_mark_.cell.find('.') != std::string::npos;
+    result.point = needs_comma_.count == 0 && (!is_decimal || is_point);
+    result.comma = needs_point_.count == 0 && (!is_decimal || !is_point);
+  }
+  if (kind_ != Kind::date) return result;
+  auto& possible = result.orders;
+  for (size_t i = 0; i < orders_.size(); ++i) possible[i] = orders_[i].unfit.count == 0;
+  if (either_order_.count == 0) return result;
+  if (dotted_ && possible[day_first]) possible[month_first] = false;
+  // With a year of two digits, taking the days for years spreads a series over decades.
+  constexpr int year = 365;
+  const auto span = [this](DateOrder order) { return orders_[order].last - orders_[order].first; };
+  for (const DateOrder other : {day_first, month_first}) {
+    if (!possible[year_first] || !possible[other]) continue;
+    possible[span(other) > span(year_first) + year ? other : year_first] = false;
+  }
+  return result;
+}
+
+char ColumnReader::choose_decimal(const Possibilities& file) const {
+  if (const std::optional<char> mark = conventions_->decimal) {
+    const Tally& unfit = *mark == '.' ? needs_comma_ : needs_point_;
+    if (unfit.count == 0) return *mark;
+    throw InputError(fault(unfit, "bad-cell", std::string("is not a number with the decimal mark `") + *mark + "`",
+                           "correct it, or change the option `decimal`"));
+  }
+  const Possibilities own = possibilities();
+  if (!own.point && !own.comma) {
+    const auto [rare, common] =
+        std::minmax(needs_point_, needs_comma_, [](auto& a, auto& b) { return a.count < b.count; });
+    throw InputError(fault(rare, "mixed-decimal-marks",
+                           "has another decimal mark than `" + common.cell + "` on line " + std::to_string(common.line),
+                           "write all numbers of the column in one way"));
+  }
+  if (own.point != own.comma || either_mark_.count == 0) return own.point ? '.' : ',';
+  if (file.point != file.comma) return file.point ? '.' : ',';
+  // Commas between cells go with decimal points, and semicolons with decimal commas. But beside a plain 987,
+  // 1.234 may well be a count.
+  const bool is_point = either_mark_.cell.find('.') != std::string::npos;
+  const char separator = conventions_->separator;
+  if (separator == ',' && (!is_point || most_digits_ < 3)) return '.';
+  if (separator == ';' && !is_point && most_digits_ < 3) return ',';
+  throw InputError(fault(either_mark_, "ambiguous-number", "could have a decimal mark or a thousands separator",
+                         R"(say which the file's decimal mark is: `decimal = "."` or `decimal = ","`)"));
+}
+
+DateOrder ColumnReader::choose_order(const Possibilities& file) const {
+  const Possibilities own = possibilities();
+  Possibilities both = own;
+  both.narrow(file);
+  for (const Possibilities& known : {own, both}) {
+    if (conventions_->date_order || std::ranges::count(known.orders, true) != 1) continue;
+    return static_cast<DateOrder>(std::ranges::find(known.orders, true) - known.orders.begin());
+  }
+  const auto fewest_unfit = std::ranges::min_element(orders_, {}, [](const Order& order) { return order.unfit.count; });
+  const DateOrder order = conventions_->date_order.value_or(static_cast<DateOrder>(fewest_unfit - orders_.begin()));
+  if (orders_[order].unfit.count > 0) {
+    throw InputError(fault(orders_[order].unfit, "bad-cell",
+                           "is not a date in the order " + std::string(date_order_names[order]),
+                           "write all dates of the column in one order, and check the option `date_order`"));
+  }
+  if (conventions_->date_order || either_order_.count == 0) return order;
+  throw InputError(fault(either_order_, "ambiguous-date", "could have the day or the month first",
+                         R"(no date of the column tells; set `date_order = "dmy"` or `date_order = "mdy"`)"));
+}
+
+void ColumnReader::settle_spelling(const Possibilities& file, const Say& say) {
+  column_.kind = kind_;
+  if (kind_ == Kind::date) order_ = choose_order(file);
+  if (kind_ != Kind::number) return;
+  decimal_ = choose_decimal(file);
+  if (censored_.count == 0 || conventions_->censored_share) return;
+  Diagnostic warning =
+      fault(censored_, "censored-count", "is read as missing (cells like it: " + std::to_string(censored_.count) + ")",
+            R"(set `censored` to "missing", "zero", "half" or "limit" to say what it stands for)");
+  warning.level = Level::warning;
+  say(warning);
+}
+
+double ColumnReader::read_value(std::string_view cell) const {
+  if (kind_ == Kind::date) {
+    std::optional<Date> date = read_date(cell, conventions_->weeks).by_order[order_];
+    if (!date) date = date_from_number(parse_number(cell).value_or(0));
+    return date ? date->days : missing;
+  }
+  if (cell.size() <= exact_digits && all_digits(cell)) {
+    return std::accumulate(cell.begin(), cell.end(), 0.0,
+                           [](double sum, char digit) { return sum * 10 + (digit - '0'); });
+  }
+  const std::string_view limit = censoring_limit(cell);
+  if (limit.empty()) return read_number(cell, decimal_).value_or(missing);
+  return read_number(limit, decimal_).value_or(missing) * conventions_->censored_share.value_or(missing);
+}
+
+double ColumnReader::read(std::string_view cell) {
+  cell = unguarded(cell);
+  if (is_listed_missing(cell)) return missing;
+  if (kind_ == Kind::number) return read_value(cell);
+  if (cell == last_cell_) return last_value_;
+  last_cell_ = cell;
+  if (kind_ == Kind::date) return last_value_ = read_value(cell);
+  // Among text, only NA and its like are missing, and not where NA is one of several two-letter codes.
+  const std::string key = name_key(cell);
+  const bool absent = (cell == "NA" && !two_letter_codes_) || key == "n/a" || key == "#n/a" || key == "null";
+  return last_value_ = absent ? missing : column_.code(last_cell_);
+}
+
+Column ColumnReader::finish(std::vector<double> cells) {
+  column_.values = std::move(cells);
+  return std::move(column_);
+}
+
+}  // namespace epipipe::csv

@@ -1,0 +1,94 @@
+// Turns the cells of one column into numbers, dates or text.
+#pragma once
+
+#include <epipipe/table.hpp>
+#include <functional>
+
+#include "dates.hpp"
+
+namespace epipipe::csv {
+
+using Say = std::function<void(const Diagnostic&)>;
+
+/// What the step's options say about the spelling of cells.
+struct Conventions {
+  std::string file;
+  char separator = ',';
+  std::optional<char> decimal{};
+  std::optional<DateOrder> date_order{};
+  Weeks weeks = Weeks::unstated;
+  std::vector<std::string> missing{};
+  std::optional<double> censored_share{};  ///< of the limit, to stand for "<5"; NaN for a missing value
+};
+
+/// The readings that no cell has ruled out so far.
+struct Possibilities {
+  bool point = true, comma = true;  ///< as the decimal mark
+  std::array<bool, 3> orders{true, true, true};
+
+  void narrow(const Possibilities& other);
+};
+
+/// A cell cannot be read alone: "1.234" and "03/04/2021" mean what the rest of the column allows. So every cell is
+/// first surveyed, then the column is settled, and then every cell is read.
+class ColumnReader {
+ public:
+  /// `kind` is none unless an option states it. In a `strict` column a stray cell is an error, not a warning.
+  ColumnReader(std::string name, std::string header, Kind kind, bool strict, const Conventions& conventions);
+
+  void survey(std::string_view cell, uint32_t line);
+  /// Decides what the column holds, and returns what it shows about the file's conventions.
+  Possibilities settle_kind(const Say& say);
+  /// Decides how it is spelt, where need be by what the other columns show.
+  void settle_spelling(const Possibilities& file, const Say& say);
+  double read(std::string_view cell);
+
+  bool empty() const { return filled_ == 0; }
+  Column finish(std::vector<double> cells);
+
+ private:
+  /// How many cells were of some sort, and the first of them.
+  struct Tally {
+    size_t count = 0;
+    std::string cell{};
+    uint32_t line = 0;
+
+    void add(std::string_view text, uint32_t at);
+  };
+  struct Order {
+    Tally unfit;
+    int first = std::numeric_limits<int>::max(), last = std::numeric_limits<int>::min();
+  };
+
+  bool is_listed_missing(std::string_view cell) const;
+  bool survey_number(std::string_view cell, uint32_t line);
+  bool survey_date(std::string_view cell, uint32_t line);
+  Kind likely_kind() const;
+  Possibilities possibilities() const;
+  char choose_decimal(const Possibilities& file) const;
+  DateOrder choose_order(const Possibilities& file) const;
+  double read_value(std::string_view cell) const;
+  Diagnostic fault(const Tally& cell, std::string code, const std::string& what, std::string help) const;
+
+  Column column_;
+  std::string header_;
+  Kind kind_;
+  bool strict_;
+  bool named_like_date_;
+  const Conventions* conventions_;
+
+  size_t filled_ = 0;
+  Tally not_number_, not_date_, censored_, needs_point_, needs_comma_, either_mark_, either_order_;
+  size_t most_digits_ = 0;  ///< of the numbers that are digits only
+  bool padded_ = false;     ///< some number is written like a code: 007, or longer than a double can hold
+  bool two_letter_codes_ = true;
+  bool dotted_ = true;
+  std::array<Order, 3> orders_{};
+
+  char decimal_ = '.';
+  DateOrder order_ = day_first;
+  std::string last_cell_;  ///< with `last_value_`: sorted tables repeat their dates and keys
+  double last_value_ = missing;
+};
+
+}  // namespace epipipe::csv

@@ -1,0 +1,29 @@
+// Finds the table within a file: its separator, the header below any titles, and the end above any notes.
+#pragma once
+
+#include <optional>
+
+#include "records.hpp"
+
+namespace epipipe::csv {
+
+struct LayoutHints {
+  std::string file;
+  std::optional<char> separator{};
+  std::optional<uint32_t> header_line{};  ///< 0 if there is no header
+  std::vector<std::string> headers{};     ///< some that the file should have
+};
+
+struct Layout {
+  char separator = ',';
+  std::vector<std::string> header;
+  uint32_t header_line = 0;
+  Position body;
+  Position end;        ///< of the last row; notes may follow
+  std::string note{};  ///< how the first of those begins
+};
+
+/// Throws InputError if there is no table, or no header.
+Layout find_layout(std::string_view text, const LayoutHints& hints);
+
+}  // namespace epipipe::csv

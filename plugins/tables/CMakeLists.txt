@@ -1,0 +1,1 @@
+epipipe_add_plugin(tables SOURCES aggregate.cpp columns.cpp common.cpp plugin.cpp reshape.cpp rows.cpp series.cpp)
