@@ -1,0 +1,1 @@
+epipipe_library(epipipe_diagnostics core SOURCES render.cpp)

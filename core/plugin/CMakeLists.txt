@@ -1,0 +1,1 @@
+epipipe_library(epipipe_plugin_host core SOURCES call.cpp registry.cpp USES epipipe_options ${CMAKE_DL_LIBS})
