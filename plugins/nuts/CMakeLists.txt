@@ -6,3 +6,5 @@ epipipe_add_plugin(nuts
   USES Eigen3::Eigen NLopt::nlopt fmt::fmt)
 epipipe_optimise(nuts_objects)
 target_compile_options(nuts_objects PUBLIC -fopenmp-simd)
+# These only plumb, and compile in half the time without the optimiser's help.
+set_source_files_properties(plugin.cpp sampler.cpp settings.cpp start.cpp PROPERTIES COMPILE_OPTIONS -O1)
