@@ -103,16 +103,18 @@ Topic& topic_for(std::vector<Topic>& topics, const Step& step, const std::string
 /// Where a step forecasts series that are reported, its other targets are left to the section on models.
 void add_forecasts(std::vector<Topic>& topics, const Results& results, const Step& step) {
   const std::vector<Series>& forecasts = results.series(step, "forecast");
-  const auto matters = [&](const Series& forecast) {
-    return results.history(step, forecast.name, forecast.keys) != nullptr ||
-           !results.thresholds(forecast.name, forecast.keys).empty();
-  };
-  const bool selective = std::any_of(forecasts.begin(), forecasts.end(), matters);
+  std::set<std::string> reported;
   std::set<std::string> totals;
-  for (const Series& forecast : forecasts) totals.insert("weekly_" + forecast.name);
+  for (const Series& forecast : forecasts) {
+    totals.insert("weekly_" + forecast.name);
+    if (results.history(step, forecast.name, forecast.keys) != nullptr ||
+        !results.thresholds(forecast.name, forecast.keys).empty()) {
+      reported.insert(forecast.name);
+    }
+  }
   for (const Series& forecast : forecasts) {
     if (totals.contains(forecast.name) || is_reproduction_number(forecast)) continue;
-    if (selective && !matters(forecast)) continue;
+    if (!reported.empty() && !reported.contains(forecast.name)) continue;
     topic_for(topics, step, forecast.name).places[forecast.keys] = forecast_outlook(results, step, forecast);
   }
 }
