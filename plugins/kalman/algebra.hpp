@@ -3,7 +3,6 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cstddef>
 #include <vector>
 
@@ -29,6 +28,9 @@ class Rows {
 
   Slice operator[](size_t row) { return {&blocks_[row * width_].lanes, width_}; }
   double* row(size_t index) { return (*this)[index].row(); }
+  /// The same, for a caller whose copy of the width is a constant; see `with_width`.
+  Slice at(size_t row, size_t width) { return {&blocks_[row * width].lanes, width}; }
+  size_t width() const { return width_; }
   void clear() { std::fill(blocks_.begin(), blocks_.end(), Block{}); }
 
  private:
@@ -38,6 +40,17 @@ class Rows {
   size_t width_;
   std::vector<Block> blocks_;
 };
+
+/// Calls work(width), with a constant if it is small, so that once it is inlined the loops over a row unroll.
+template <class Work>
+void with_width(size_t width, const Work& work) {
+  switch (width) {
+    case 1: return work(1);
+    case 2: return work(2);
+    case 3: return work(3);
+    default: return work(width);
+  }
+}
 
 /// The entries of a matrix that are not zero, by row.
 class Sparse {
@@ -76,23 +89,30 @@ class Sparse {
   /// result = this * dense
   void multiply(Slice dense, Slice result) const {
     size_t first = 0;
-    for (; first + 4 <= dense.width; first += 4) multiply_blocks<4>(dense, result, first);
-    if (dense.width - first == 3) multiply_blocks<3>(dense, result, first);
+    for (; first + 3 <= dense.width; first += 3) multiply_blocks<3>(dense, result, first);
     if (dense.width - first == 2) multiply_blocks<2>(dense, result, first);
     if (dense.width - first == 1) multiply_blocks<1>(dense, result, first);
   }
 
  private:
+  /// The sums are named, because those of an array would not stay in registers.
   template <size_t Count>
   void multiply_blocks(Slice dense, Slice result, size_t first) const {
     const Entry* entry = entries_.data();
     for (size_t i = 0; i < rows(); ++i) {
-      std::array<Lanes, Count> sums{};
+      Lanes left{};
+      Lanes middle{};
+      Lanes right{};
       for (const Entry* last = end(i); entry != last; ++entry) {
         const Lanes* source = dense[entry->column].blocks + first;
-        for (size_t b = 0; b < Count; ++b) sums[b] += entry->value * source[b];
+        left += entry->value * source[0];
+        if constexpr (Count > 1) middle += entry->value * source[1];
+        if constexpr (Count > 2) right += entry->value * source[2];
       }
-      for (size_t b = 0; b < Count; ++b) result[i].blocks[first + b] = sums[b];
+      Lanes* target = result[i].blocks + first;
+      target[0] = left;
+      if constexpr (Count > 1) target[1] = middle;
+      if constexpr (Count > 2) target[2] = right;
     }
   }
 
@@ -102,12 +122,16 @@ class Sparse {
 
 /// The first `rows` rows: target += factor * source
 inline void add_scaled(Slice target, double factor, Slice source, size_t rows = 1) {
-  for (size_t b = 0; b < rows * target.width; ++b) target.blocks[b] += factor * source.blocks[b];
+  for (size_t i = 0; i < rows; ++i) {
+    for (size_t b = 0; b < target.width; ++b) target[i].blocks[b] += factor * source[i].blocks[b];
+  }
 }
 
 /// The first `rows` rows: target = factor * source
 inline void set_scaled(Slice target, double factor, Slice source, size_t rows = 1) {
-  for (size_t b = 0; b < rows * target.width; ++b) target.blocks[b] = factor * source.blocks[b];
+  for (size_t i = 0; i < rows; ++i) {
+    for (size_t b = 0; b < target.width; ++b) target[i].blocks[b] = factor * source[i].blocks[b];
+  }
 }
 
 inline double dot(Slice a, Slice b) {
@@ -157,13 +181,15 @@ class Sandwich {
   /// `result` may be `symmetric`. Rounding leaves it slightly lopsided, and nothing in the filter damps that part,
   /// so ask to `balance` it every few steps.
   void operator()(const Sparse& matrix, Slice symmetric, Slice result, bool balance) {
-    matrix.multiply(symmetric, half_[0]);
-    transpose(half_[0], turned_[0]);
-    matrix.multiply(turned_[0], balance ? half_[0] : result);
+    const Slice half = half_.at(0, result.width);
+    const Slice turned = turned_.at(0, result.width);
+    matrix.multiply(symmetric, half);
+    transpose(half, turned);
+    matrix.multiply(turned, balance ? half : result);
     if (!balance) return;
-    transpose(half_[0], turned_[0]);
-    set_scaled(result, 0.5, half_[0], size_);
-    add_scaled(result, 0.5, turned_[0], size_);
+    transpose(half, turned);
+    set_scaled(result, 0.5, half, size_);
+    add_scaled(result, 0.5, turned, size_);
   }
 
  private:

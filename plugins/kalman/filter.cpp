@@ -124,9 +124,8 @@ size_t Filter::sd_index(size_t step, size_t series) const {
 
 // ---- Forward ----
 
-void Filter::update_covariance(size_t step, size_t index, double& peak) {
+void Filter::update_covariance(size_t step, size_t index, Slice matrix, double& peak) {
   Update& update = updates_[index];
-  const Slice matrix = covariance(step);
   const double sd = system_[EPI_OBSERVATION_SD][sd_index(step, update.series)];
   double variance = matrix.row(update.state)[update.state];
   peak = std::max(peak, variance);
@@ -134,22 +133,25 @@ void Filter::update_covariance(size_t step, size_t index, double& peak) {
   if (variance <= 1e-13 * peak) variance = 0;
   const double total = variance + sd * sd;
   update.precision = total == 0 ? 0 : 1 / total;
-  set_scaled(scratch_[0], 1, matrix[update.state]);
-  set_scaled(gains_[index], variance == 0 ? 0 : update.precision, scratch_[0]);
-  add_outer(matrix, -1, scratch_.row(0), gains_[index], size_);
+  const Slice gain = gains_.at(index, matrix.width);
+  set_scaled(gain, variance == 0 ? 0 : update.precision, matrix[update.state]);
+  add_outer(matrix, -total, gain.row(), gain, size_);
 }
 
 FOR_EACH_CPU void Filter::find_gains() {
   std::vector<double> peaks(view_.observed_count);
-  for (size_t step = 1; step <= last_step_; ++step) {
-    if (step == 1 || loadings_.index(step) > 0) square_loading(loadings_.transposed[loadings_.index(step)], noise_);
-    sandwich_(transitions_.plain[transitions_.index(step)], covariance(step - 1), covariance(step),
-              needs_balance(step));
-    add_scaled(covariance(step), 1, noise_[0], size_);
-    for (size_t i = first_update_[step]; i < first_update_[step + 1]; ++i) {
-      update_covariance(step, i, peaks[updates_[i].series]);
+  with_width(gains_.width(), [&](size_t width) {
+    for (size_t step = 1; step <= last_step_; ++step) {
+      if (step == 1 || loadings_.index(step) > 0) square_loading(loadings_.transposed[loadings_.index(step)], noise_);
+      const Slice before = covariances_.at((step - 1) * size_, width);
+      const Slice matrix = before[size_];
+      sandwich_(transitions_.plain[transitions_.index(step)], before, matrix, needs_balance(step));
+      add_scaled(matrix, 1, noise_.at(0, width), size_);
+      for (size_t i = first_update_[step]; i < first_update_[step + 1]; ++i) {
+        update_covariance(step, i, matrix, peaks[updates_[i].series]);
+      }
     }
-  }
+  });
 }
 
 FOR_EACH_CPU void Filter::forward(Path& path, size_t last_step) {
@@ -314,16 +316,16 @@ FOR_EACH_CPU void Filter::apply_scores(Path& path, size_t last_step) {
 /// Runs back N, the information in later observations, which is the variance of the score. It is in `information_`
 /// when `filtered(step)` and `predicted(step)` are called; `observed(step, update, D)` gets the variance of a pull.
 template <class Filtered, class Observed, class Predicted>
-void Filter::sweep_information(Filtered filtered, Observed observed, Predicted predicted) {
+void Filter::sweep_information(size_t width, Filtered filtered, Observed observed, Predicted predicted) {
   information_.clear();
-  const Slice information = information_[0];
-  const Slice product = scratch_[size_];
+  const Slice information = information_.at(0, width);
+  const Slice product = scratch_.at(size_, width);
   for (size_t step = last_step_; step > 0; --step) {
     filtered(step);
     for (size_t i = first_update_[step + 1]; i-- > first_update_[step];) {
       const size_t state = updates_[i].state;
       combine_rows(gains_.row(i), information, size_, product);
-      const double variance = updates_[i].precision + dot(gains_[i], product);
+      const double variance = updates_[i].precision + dot(product, gains_[i]);
       add_scaled(information[state], -1, product);
       for (size_t row = 0; row < size_; ++row) information.row(row)[state] -= product.row()[row];
       information.row(state)[state] += variance;
@@ -345,16 +347,16 @@ void Filter::differentiate_transition(size_t step, Slice sensitivity, double* gr
   }
 }
 
-/// The derivative in a predicted mean is its score r, and in a predicted covariance (r r' - N) / 2. Averaging over
-/// the vague coefficients adds the r r' of their paths.
-FOR_EACH_CPU void Filter::differentiate(bool with_transition, System& gradient) {
-  for (size_t part = 0; part < gradient.size(); ++part) gradient[part].assign(system_[part].size(), 0);
-  for (Path& path : paths_) backward(path, last_step_);
-  const Slice sensitivity = sensitivity_[0];
-  const auto find_sensitivity = [&](size_t step) {
-    set_scaled(sensitivity, -1, information_[0], size_);
-    for (Path& path : paths_) add_outer(sensitivity, 1, path.scores.row(step), path.scores[step], size_);
-  };
+/// Twice the derivative in a predicted covariance: r r' - N. Averaging over the vague coefficients adds the r r' of
+/// their paths.
+Slice Filter::find_sensitivity(size_t step, size_t width) {
+  const Slice sensitivity = sensitivity_.at(0, width);
+  set_scaled(sensitivity, -1, information_.at(0, width), size_);
+  for (Path& path : paths_) add_outer(sensitivity, 1, path.scores.row(step), path.scores.at(step, width), size_);
+  return sensitivity;
+}
+
+void Filter::differentiate_steps(size_t width, bool with_transition, System& gradient) {
   const auto observed = [&](size_t step, size_t update, double variance) {
     const size_t index = sd_index(step, updates_[update].series);
     double excess = -variance;
@@ -362,23 +364,30 @@ FOR_EACH_CPU void Filter::differentiate(bool with_transition, System& gradient) 
     gradient[EPI_OBSERVATION_SD][index] += system_[EPI_OBSERVATION_SD][index] * excess;
   };
   const auto predicted = [&](size_t step) {
-    find_sensitivity(step);
+    const Slice sensitivity = find_sensitivity(step, width);
     std::copy_n(paths_.front().scores.row(step), size_, &gradient[EPI_INPUT][(step - 1) * size_]);
     if (const size_t k = loadings_.index(step); k > 0) {
       chain_to_loading(sensitivity, loadings_.transposed[k], size_,
                        &gradient[EPI_LOADING][k * size_ * view_.noise_count]);
     } else {
-      add_scaled(total_sensitivity_[0], 1, sensitivity, size_);
+      add_scaled(total_sensitivity_.at(0, width), 1, sensitivity, size_);
     }
     if (with_transition) {
       differentiate_transition(step, sensitivity, &gradient[EPI_TRANSITION][transitions_.index(step) * size_ * size_]);
     }
   };
+  sweep_information(
+      width, [](size_t /*step*/) {}, observed, predicted);
+}
+
+FOR_EACH_CPU void Filter::differentiate(bool with_transition, System& gradient) {
+  for (size_t part = 0; part < gradient.size(); ++part) gradient[part].assign(system_[part].size(), 0);
+  for (Path& path : paths_) backward(path, last_step_);
   total_sensitivity_.clear();
-  sweep_information([](size_t /*step*/) {}, observed, predicted);
+  with_width(gains_.width(), [&](size_t width) { differentiate_steps(width, with_transition, gradient); });
   chain_to_loading(total_sensitivity_[0], loadings_.transposed.front(), size_, gradient[EPI_LOADING].data());
 
-  find_sensitivity(0);
+  const Slice sensitivity = find_sensitivity(0, gains_.width());
   std::copy_n(paths_.front().scores.row(0), size_, gradient[EPI_INITIAL_MEAN].begin());
   Sparse initial;
   initial.assign(system_[EPI_INITIAL_LOADING].data(), view_.initial_noise_count, size_, 1, view_.initial_noise_count);
@@ -408,7 +417,7 @@ FOR_EACH_CPU std::vector<double> Filter::standard_deviations(std::span<const siz
     }
   };
   sweep_information(
-      filtered, [](size_t /*step*/, size_t /*update*/, double /*variance*/) {}, [](size_t /*step*/) {});
+      gains_.width(), filtered, [](size_t /*step*/, size_t /*update*/, double /*variance*/) {}, [](size_t /*step*/) {});
   return result;
 }
 

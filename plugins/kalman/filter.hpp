@@ -7,6 +7,7 @@
 
 #include <epipipe/views.h>
 
+#include <array>
 #include <epipipe/random.hpp>
 #include <span>
 
@@ -69,7 +70,7 @@ class Filter {
   void measure_prior();
   void split_prior(double vagueness);
   void find_gains();
-  void update_covariance(size_t step, size_t index, double& peak);
+  void update_covariance(size_t step, size_t index, Slice matrix, double& peak);
   void start_mean(Path& path);
   void run_paths();
   double condition_prior();
@@ -79,7 +80,9 @@ class Filter {
   void backward(Path& path, size_t last_step);
   void apply_scores(Path& path, size_t last_step);
   template <class Filtered, class Observed, class Predicted>
-  void sweep_information(Filtered filtered, Observed observed, Predicted predicted);
+  void sweep_information(size_t width, Filtered filtered, Observed observed, Predicted predicted);
+  void differentiate_steps(size_t width, bool with_transition, System& gradient);
+  Slice find_sensitivity(size_t step, size_t width);
   void differentiate_transition(size_t step, Slice sensitivity, double* gradient);
 
   const epi_linear_gaussian_view& view_;
