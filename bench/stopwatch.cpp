@@ -1,0 +1,61 @@
+// A back-end for the benchmarks: it fits nothing, and times the gradient of the density at the first start.
+#include <malloc.h>
+
+#include <ctime>
+#include <epipipe/plugin.hpp>
+
+namespace {
+
+double cpu_seconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
+
+double heap_bytes() {
+  const struct mallinfo2 heap = mallinfo2();
+  return static_cast<double>(heap.uordblks + heap.hblkhd);
+}
+
+void run(const epipipe::Job& job) {
+  const auto& view = job.view<epi_density_view>(EPI_VIEW_DENSITY);
+  epipipe::Fit fit{.converged = true, .estimate = job.start(0, *view.unknowns)};
+  std::vector<double> point(view.dimension);
+  epipipe::Caller(view.from_unknowns)({fit.estimate.data()}, {point.data()});
+
+  const epi_function* reverse = epipipe::derivative(view.log_density, EPI_REVERSE);
+  epipipe::Caller density(reverse);
+  const std::vector<double> weights(EPI_DENSITY_TERMS, 1);
+  std::vector<double> terms(EPI_DENSITY_TERMS);
+  std::vector<double> gradient(view.dimension);
+  const auto evaluate = [&] { density({point.data(), weights.data()}, {terms.data(), gradient.data()}); };
+  evaluate();
+  fit.record("ready_seconds", cpu_seconds());
+  const double value = std::accumulate(terms.begin(), terms.end(), 0.0);
+  if (!std::isfinite(value)) throw std::runtime_error("the density is not finite at the start");
+
+  // Batches double until one is long enough; the earlier ones warm up the caches and any compiler.
+  size_t batch = 1;
+  double elapsed = 0;
+  while (elapsed < job.option("seconds").number) {
+    batch *= 2;
+    const double before = cpu_seconds();
+    for (size_t i = 0; i < batch; ++i) evaluate();
+    elapsed = cpu_seconds() - before;
+  }
+  fit.record("gradient_seconds", elapsed / static_cast<double>(batch));
+  fit.record("log_density", value);
+  const double heap = heap_bytes();
+  const epipipe::Caller another(reverse);
+  fit.record("workspace_bytes", heap_bytes() - heap);
+  job.emit(fit);
+}
+
+}  // namespace
+
+const epi_plugin* epipipe_plugin() {
+  static const epipipe::Plugin plugin("stopwatch", "1",
+                                      {{.kind = EPI_BACKEND,
+                                        .name = "stopwatch",
+                                        .help = "Times the gradient of the log density",
+                                        .options = {{"seconds", EPI_OPTION_NUMBER, "0.2", "The least time to measure"}},
+                                        .view = EPI_VIEW_DENSITY,
+                                        .run = run}});
+  return plugin.get();
+}
