@@ -19,7 +19,7 @@ InputError unusable(const std::string& file, const std::string& reason) {
                                .help = "build it again with the headers of this version of epipipe, or remove it"});
 }
 
-std::span<const epi_component* const> components(const epi_plugin& plugin) {
+std::span<const epi_component* const> components_of(const epi_plugin& plugin) {
   return {plugin.components, plugin.component_count};
 }
 
@@ -50,7 +50,7 @@ void check_plugin(const epi_plugin* plugin) {
       (plugin->components == nullptr && plugin->component_count > 0)) {
     throw std::invalid_argument("it describes itself incompletely");
   }
-  for (const epi_component* component : components(*plugin)) check_component(component);
+  for (const epi_component* component : components_of(*plugin)) check_component(component);
 }
 
 }  // namespace
@@ -109,9 +109,19 @@ void Registry::add(const epi_plugin* plugin, const std::string& file) {
   if (std::none_of(plugins_.begin(), plugins_.end(), same_name)) plugins_.push_back({plugin, file});
 }
 
+std::vector<const epi_component*> Registry::components(int32_t kind) const {
+  std::vector<const epi_component*> found;
+  for (const LoadedPlugin& loaded : plugins_) {
+    for (const epi_component* component : components_of(*loaded.plugin)) {
+      if (component->kind == kind && find(component->name).component == component) found.push_back(component);
+    }
+  }
+  return found;
+}
+
 FoundComponent Registry::find(std::string_view name) const {
   for (const auto& [plugin, file] : plugins_) {
-    for (const epi_component* component : components(*plugin)) {
+    for (const epi_component* component : components_of(*plugin)) {
       if (component->name == name) return {component, file};
     }
   }
@@ -121,7 +131,7 @@ FoundComponent Registry::find(std::string_view name) const {
 Diagnostic Registry::not_found(const std::string& name, std::vector<std::string> built_in) const {
   std::vector<std::string> names = std::move(built_in);
   for (const LoadedPlugin& loaded : plugins_) {
-    for (const epi_component* component : components(*loaded.plugin)) names.emplace_back(component->name);
+    for (const epi_component* component : components_of(*loaded.plugin)) names.emplace_back(component->name);
   }
   const auto near = nearest_name(name, names);
   std::string help = near ? "did you mean `" + *near + "`? " : "";

@@ -33,6 +33,7 @@ class Registry {
   const std::vector<LoadedPlugin>& plugins() const { return plugins_; }
   const std::vector<Diagnostic>& refusals() const { return refusals_; }
 
+  std::vector<const epi_component*> components(int32_t kind) const;
   FoundComponent find(std::string_view name) const;
   /// The error for a name that `find` lacks; `built_in` are the other names that could have been meant.
   Diagnostic not_found(const std::string& name, std::vector<std::string> built_in = {}) const;

@@ -1,0 +1,160 @@
+#include "cli/arguments.hpp"
+
+#include <CLI/CLI.hpp>
+#include <epipipe/diagnostic.hpp>
+#include <epipipe/text.hpp>
+
+namespace epipipe::cli {
+namespace {
+
+/// An option that may be repeated takes one value each time, so that it never swallows the file after it.
+CLI::Option* add_repeated(CLI::App& command, const char* name, std::vector<std::string>& values, const char* type,
+                          const char* help) {
+  return command.add_option(name, values, help)->type_name(type)->allow_extra_args(false);
+}
+
+CLI::Option* add_text(CLI::App& command, const char* name, std::optional<std::string>& value, const char* type,
+                      const char* help) {
+  const auto keep = [&value](const std::string& text) { value = text; };
+  return command.add_option_function<std::string>(name, keep, help)->type_name(type);
+}
+
+void add_whole_number(CLI::App& command, const std::string& name, uint64_t& value, std::pair<double, double> range,
+                      const char* help) {
+  const auto keep = [&value, name, range](const std::string& text) {
+    const double number = parse_number(text).value_or(-1);
+    if (number < range.first || number > range.second || number != std::trunc(number)) {
+      throw CLI::ValidationError(name + " takes a whole number from " + number_text(range.first) + " to " +
+                                 number_text(range.second) + ", not `" + text + '`');
+    }
+    value = static_cast<uint64_t>(number);
+  };
+  command.add_option_function<std::string>(name, keep, help)->type_name("N");
+}
+
+void add_plugin_options(CLI::App& command, Arguments& arguments) {
+  add_repeated(command, "--plugin", arguments.plugins, "FILE", "Load this plugin too; may be repeated");
+  add_text(command, "--evaluator", arguments.evaluator, "NAME", "What evaluates models (default: jit if installed)")
+      ->check(CLI::IsMember({"jit", "interpreter"}));
+}
+
+CLI::App& add_command(CLI::App& app, Arguments& arguments, const char* name, const char* subject, const char* help) {
+  CLI::App& command = *app.add_subcommand(name, help);
+  command.add_option(subject, arguments.subject)->type_name("")->required(std::string_view(subject) != "NAME");
+  return command;
+}
+
+void add_pipeline_options(CLI::App& command, Arguments& arguments) {
+  add_text(command, "--data", arguments.data_folder, "DIR",
+           "The folder of the data files (default: the simulated sample)");
+  add_repeated(command, "--set", arguments.assignments, "NAME=VALUE",
+               "Set a parameter, or STEP.OPTION; may be repeated");
+}
+
+void add_model_options(CLI::App& command, Arguments& arguments) {
+  add_text(command, "--horizon", arguments.horizon, "N", "Go on for N days beyond the data, or for \"4 weeks\"");
+  add_repeated(command, "--variant", arguments.variants, "NAME", "Apply a variant of the model; may be repeated");
+  add_repeated(command, "--set", arguments.assignments, "NAME=VALUE",
+               "Set a constant, an option of the step, or data.OPTION of the file reader; may be repeated");
+}
+
+void add_run_options(CLI::App& command, Arguments& arguments, const char* out_help) {
+  constexpr double most_threads = 4096;
+  constexpr double largest_seed = 999'999'999'999'999;
+  add_text(command, "--out", arguments.out, "DIR", out_help);
+  add_whole_number(command, "--jobs", arguments.jobs, {1, most_threads}, "Threads to use (default: one a processor)");
+  add_whole_number(command, "--seed", arguments.seed, {0, largest_seed}, "Seed of all random numbers (default: 1)");
+  command.add_flag("--force", arguments.force, "Run every job again, whatever the cache holds");
+}
+
+void add_commands(CLI::App& app, Arguments& arguments) {
+  const char* const out_help = "The folder for the results (default: results/NAME, after the file)";
+  CLI::App& run = add_command(app, arguments, "run", "PIPELINE", "Run a pipeline and write its results and report");
+  add_pipeline_options(run, arguments);
+  add_repeated(run, "--only", arguments.only, "STEP", "Run only this step and what it needs; may be repeated");
+  add_run_options(run, arguments, out_help);
+
+  CLI::App& fit = add_command(app, arguments, "fit", "MODEL", "Fit one model to a table");
+  add_repeated(fit, "--data", arguments.data_files, "FILE", "The table to fit; may be repeated");
+  add_text(fit, "--backend", arguments.backend, "NAME", "How to fit (default: what suits the model)");
+  add_model_options(fit, arguments);
+  add_run_options(fit, arguments, out_help);
+
+  CLI::App& simulate = add_command(app, arguments, "simulate", "MODEL", "Run one model forward without fitting it");
+  add_repeated(simulate, "--data", arguments.data_files, "FILE", "A table of inputs; may be repeated");
+  add_model_options(simulate, arguments);
+  add_run_options(simulate, arguments, out_help);
+
+  CLI::App& check = add_command(app, arguments, "check", "FILE", "Check a model or a pipeline without running it");
+  add_pipeline_options(check, arguments);
+  add_repeated(check, "--variant", arguments.variants, "NAME", "Check the model with this variant; may be repeated");
+
+  CLI::App& eval = add_command(app, arguments, "eval", "PIPELINE", "Print a step's log density and gradient as JSON");
+  eval.add_option("--step", arguments.step, "The model step")->type_name("STEP")->required();
+  eval.add_option("--at", arguments.point, "The values of the unknowns")->type_name("POINT.json")->required();
+  add_repeated(eval, "--job", arguments.job, "KEY=VALUE", "Choose one of the step's jobs; may be repeated");
+  add_pipeline_options(eval, arguments);
+  add_run_options(eval, arguments, "Use the cache of this results folder (default: none)");
+
+  add_command(app, arguments, "plugins", "NAME", "List what steps can use, or the options of one of them");
+}
+
+InputError usage_error(const std::string& headline, const std::string& help) {
+  return InputError(Diagnostic{.code = "invalid-argument", .headline = headline, .help = help});
+}
+
+/// Throws if the command line has a word that nothing took.
+void refuse_extras(const CLI::App& app, const CLI::App& command) {
+  const std::vector<std::string> extras = app.remaining(true);
+  if (extras.empty()) return;
+  const std::string word = extras.front().substr(0, extras.front().find('='));
+  std::vector<std::string> names;
+  if (word.starts_with('-')) {
+    for (const CLI::Option* option : command.get_options()) {
+      for (const std::string& name : option->get_lnames()) names.push_back("--" + name);
+    }
+    throw usage_error('`' + command.get_name() + "` has no option `" + word + '`', suggest(word, names, "options"));
+  }
+  if (&command != &app) {
+    throw usage_error("`" + extras.front() + "` was not expected",
+                      "repeat an option for each of its values, and quote a value that has spaces");
+  }
+  for (const CLI::App* known : app.get_subcommands({})) names.push_back(known->get_name());
+  throw usage_error("there is no command `" + word + '`', suggest(word, names, "commands"));
+}
+
+}  // namespace
+
+std::optional<Arguments> parse_arguments(int count, const char* const* words) {
+  Arguments arguments;
+  CLI::App app("Fits and forecasts from short epidemic models.", "epipipe");
+  app.set_version_flag("--version", "epipipe " EPIPIPE_VERSION);
+  app.footer("Exit status: 0 done, 1 a job failed or did not converge, 2 bad input.");
+  app.allow_extras()->require_subcommand(0, 1);
+  add_plugin_options(app, arguments);
+  add_commands(app, arguments);
+  for (CLI::App* command : app.get_subcommands({})) add_plugin_options(*command, arguments);
+
+  const auto chosen = [&app]() -> CLI::App& {
+    return app.get_subcommands().empty() ? app : *app.get_subcommands().front();
+  };
+  try {
+    app.parse(count, words);
+  } catch (const CLI::Success& request) {
+    app.exit(request);
+    return std::nullopt;
+  } catch (const CLI::ParseError& error) {
+    refuse_extras(app, chosen());
+    const std::string name = &chosen() == &app ? "" : chosen().get_name() + ' ';
+    throw usage_error(error.what(), "see `epipipe " + name + "--help`");
+  }
+  refuse_extras(app, chosen());
+  if (&chosen() == &app) {
+    throw usage_error("no command was given",
+                      "try `epipipe run PIPELINE` or `epipipe fit MODEL --data FILE`; see `epipipe --help`");
+  }
+  arguments.command = chosen().get_name();
+  return arguments;
+}
+
+}  // namespace epipipe::cli

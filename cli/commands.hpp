@@ -1,0 +1,16 @@
+// The commands of the program. Each returns the exit status, and throws InputError for bad input.
+#pragma once
+
+#include "cli/arguments.hpp"
+#include "cli/session.hpp"
+
+namespace epipipe::cli {
+
+int run_command(const Arguments& arguments, Session& session);
+int fit_command(const Arguments& arguments, Session& session);
+int simulate_command(const Arguments& arguments, Session& session);
+int check_command(const Arguments& arguments, Session& session);
+int eval_command(const Arguments& arguments, Session& session);
+int plugins_command(const Arguments& arguments, Session& session);
+
+}  // namespace epipipe::cli

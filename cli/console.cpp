@@ -1,0 +1,118 @@
+#include "cli/console.hpp"
+
+#include <fmt/core.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <csignal>
+
+namespace epipipe::cli {
+namespace {
+
+constexpr std::string_view erase_line = "\r\x1B[K";
+
+/// Unlike fmt::print it does not throw if nobody reads the messages, which must not end a run.
+void to_standard_error(std::string_view text) { std::fwrite(text.data(), 1, text.size(), stderr); }
+
+size_t terminal_width() {
+  constexpr size_t usual = 80;
+  winsize size{};
+  return ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : usual;
+}
+
+size_t width_of(const std::string& text) {
+  const auto begins_character = [](unsigned char byte) { return (byte & 0xC0U) != 0x80U; };
+  return static_cast<size_t>(std::count_if(text.begin(), text.end(), begins_character));
+}
+
+std::string context_of(const std::string& step, std::vector<std::string> jobs) {
+  constexpr size_t most_named = 3;
+  if (step.empty()) return {};
+  if (jobs.size() > most_named + 1) {
+    const size_t more = jobs.size() - most_named;
+    jobs.resize(most_named);
+    jobs.push_back(fmt::format("and {} more jobs", more));
+  }
+  return "step `" + step + '`' + (jobs.empty() ? "" : " (" + join(jobs, "; ") + ')');
+}
+
+extern "C" void on_interrupt(int signal) {
+  constexpr std::string_view text = "\nInterrupted. Finished jobs are kept, so the same command goes on from here.\n";
+  [[maybe_unused]] const ssize_t written = ::write(STDERR_FILENO, text.data(), text.size());
+  std::signal(signal, SIG_DFL);
+  std::raise(signal);
+}
+
+}  // namespace
+
+Console::Console() : renderer_(wants_colour(STDERR_FILENO)), is_terminal_(is_terminal(STDERR_FILENO)) {}
+
+void Console::write(const Diagnostic& diagnostic, const std::string& context) {
+  clear_progress();
+  to_standard_error(renderer_.render(diagnostic, context) + '\n');
+}
+
+void Console::say(const std::vector<Diagnostic>& diagnostics) {
+  for (const Diagnostic& diagnostic : diagnostics) write(diagnostic, {});
+}
+
+void Console::say(const std::string& step, const std::vector<Notice>& notices) {
+  constexpr size_t most_warnings = 3;
+  constexpr size_t most_errors = 10;
+  std::map<std::string, size_t> shown;
+  std::map<std::string, size_t> held_back;
+  for (const auto& [diagnostic, jobs] : notices) {
+    const size_t most = diagnostic.level == Level::error ? most_errors : most_warnings;
+    if (step.empty() || ++shown[diagnostic.code] <= most) {
+      write(diagnostic, context_of(step, jobs));
+    } else {
+      ++held_back[diagnostic.code];
+    }
+  }
+  for (const auto& [code, count] : held_back) {
+    write({.level = Level::note, .headline = fmt::format("step `{}` has {} more of the kind {}", step, count, code)},
+          {});
+  }
+}
+
+void Console::show(const Progress& progress) {
+  if (!is_terminal_) return;
+  std::string line = fmt::format("{:.0f} s  steps {}/{}  jobs {}/{}  {}", seconds(), progress.steps_done,
+                                 progress.steps, progress.jobs_done, progress.jobs_known, join(progress.running));
+  // A line that wraps cannot be written over.
+  line.resize(std::min(line.size(), terminal_width() - 1));
+  to_standard_error(std::string(erase_line) + line);
+  showing_progress_ = true;
+}
+
+void Console::clear_progress() {
+  if (std::exchange(showing_progress_, false)) to_standard_error(erase_line);
+}
+
+double Console::seconds() const {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+}
+
+void print_columns(const std::vector<std::vector<std::string>>& rows, size_t text_columns, std::string_view indent) {
+  std::vector<size_t> widths;
+  for (const std::vector<std::string>& row : rows) {
+    widths.resize(std::max(widths.size(), row.size()));
+    for (size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], width_of(row[i]));
+  }
+  for (const std::vector<std::string>& row : rows) {
+    std::string line(indent);
+    for (size_t i = 0; i < row.size(); ++i) {
+      const std::string padding(widths[i] - width_of(row[i]), ' ');
+      line += (i < text_columns ? row[i] + padding : padding + row[i]) + "  ";
+    }
+    fmt::print("{}\n", printable(line.substr(0, line.find_last_not_of(' ') + 1)));
+  }
+}
+
+std::string counted(size_t count, const std::string& noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+void stop_on_interrupt() { std::signal(SIGINT, on_interrupt); }
+
+}  // namespace epipipe::cli

@@ -1,0 +1,164 @@
+#include "cli/one_model.hpp"
+
+#include <fmt/core.h>
+
+#include <epipipe/encoding.hpp>
+#include <epipipe/stack.hpp>
+
+namespace epipipe::cli {
+namespace {
+
+/// A path is not a template, so its braces are doubled.
+Value verbatim(const std::string& text) {
+  std::string escaped;
+  for (const char letter : text) escaped.append(letter == '{' || letter == '}' ? 2 : 1, letter);
+  return Value::of(escaped);
+}
+
+/// A connector that is named like the file's extension, else `csv`.
+std::string reader_of(const std::string& file, const Registry& registry) {
+  for (const epi_component* connector : registry.components(EPI_CONNECTOR)) {
+    if (file.ends_with('.' + std::string(connector->name))) return connector->name;
+  }
+  return "csv";
+}
+
+std::vector<StepDefinition> reading_steps(const Arguments& arguments, const Registry& registry) {
+  std::vector<StepDefinition> steps;
+  for (const std::string& file : arguments.data_files) {
+    StepDefinition step{steps.empty() ? "data" : fmt::format("data_{}", steps.size() + 1), {}, false};
+    step.settings.values.set("use", Value::of(reader_of(file, registry)));
+    step.settings.values.set("file", verbatim(file));
+    steps.push_back(std::move(step));
+  }
+  return steps;
+}
+
+StepDefinition model_step(const Arguments& arguments, const std::string& use,
+                          const std::vector<StepDefinition>& readers) {
+  StepDefinition step{.name = arguments.command, .settings = {}, .match_lone_column = true};
+  Value& options = step.settings.values;
+  options.set("use", Value::of(use));
+  options.set("model", verbatim(arguments.subject));
+  Value variants{Kind::list};
+  for (const std::string& variant : arguments.variants) variants.items.push_back(verbatim(variant));
+  options.set("variants", variants);
+  Value data{Kind::list};
+  for (const StepDefinition& reader : readers) data.items.push_back(Value::of(reader.name));
+  if (!readers.empty()) options.set("data", data);
+  if (arguments.horizon) {
+    const Place place{"--horizon " + *arguments.horizon};
+    step.settings.set("horizon", {Assignment{"horizon", *arguments.horizon}.value(), {{"", {place, place}}}});
+  }
+  return step;
+}
+
+/// A name is, in this order: an input of the model, STEP.OPTION, or an option of the model's step.
+void assign(const Assignment& assignment, const ModelSpec& spec, const Use& use, std::vector<StepDefinition>& steps) {
+  const std::string& name = assignment.name;
+  const std::string head = name.substr(0, name.find_first_of(".["));
+  Settings& model = steps.back().settings;
+  std::vector<std::string> names;
+  const auto is_named = [&] { return std::count(names.begin(), names.end(), head) > 0; };
+
+  for (const InputSpec& input : spec.inputs) names.push_back(input.name);
+  if (is_named()) return assignment.apply(model, "set." + name);
+  for (StepDefinition& step : steps) {
+    if (name.starts_with(step.name + '.')) return assignment.apply(step.settings, name.substr(head.size() + 1));
+  }
+  for (const epi_option& option : use.options.options()) names.emplace_back(option.name);
+  if (is_named()) return assignment.apply(model, name);
+  // A simulation can fix parameters too, and the step knows their names.
+  if (use.provider.component == nullptr && spec.has_unknowns) return assignment.apply(model, "set." + name);
+  throw InputError(Diagnostic{.code = "unknown-option",
+                              .headline = fmt::format("`--set {}` names no constant of the model and no option of `{}`",
+                                                      name, model.values["use"].text),
+                              .help = suggest(head, names, "constants and options")});
+}
+
+std::string rounded(double number) {
+  constexpr double whole_from = 1000;
+  constexpr double whole_below = 1e12;
+  if (std::isnan(number)) return {};
+  const bool whole = std::abs(number) >= whole_from && std::abs(number) < whole_below;
+  return whole ? fmt::format("{:.0f}", number) : fmt::format("{:.4g}", number);
+}
+
+/// Values without time, and each output series on the last fitted date or, in a simulation, on the last date.
+std::vector<size_t> headline_rows(const Table& summary, bool fitted) {
+  const Column& variable = summary.require("variable");
+  const Column& date = summary.require("date");
+  const Column& role = summary.require("_role");
+  const Column& origin = summary.require("_origin");
+  std::vector<size_t> rows;
+  for (size_t row = 0; row < summary.rows(); ++row) {
+    const bool is_last = row + 1 == summary.rows() || variable.values[row + 1] != variable.values[row];
+    const bool is_shown = fitted ? role.text(row) == "output" && date.values[row] == origin.values[row] : is_last;
+    if (std::isnan(date.values[row]) || is_shown) rows.push_back(row);
+  }
+  return rows;
+}
+
+void print_estimates(const StepResult& step, bool fitted) {
+  constexpr size_t most_rows = 40;
+  const Table all = step.joined("summary");
+  if (all.rows() == 0) return;
+  std::vector<size_t> chosen = headline_rows(all, fitted);
+  const size_t left_out = chosen.size() - std::min(chosen.size(), most_rows);
+  chosen.resize(chosen.size() - left_out);
+  if (chosen.empty()) return;
+  const Table summary = all.take(chosen);
+
+  std::vector<std::vector<std::string>> rows(summary.rows() + 1);
+  const auto add = [&](const std::string& name, const std::function<std::string(const Column&, size_t)>& spell) {
+    const Column& column = summary.require(name);
+    if (all_missing(column)) return;
+    rows.front().push_back(name);
+    for (size_t row = 0; row < summary.rows(); ++row) rows[row + 1].push_back(spell(column, row));
+  };
+  for (const std::string& name : step.keys) add(name, &Column::text);
+  for (const char* name : {"variable", "date"}) add(name, &Column::text);
+  const size_t text_columns = rows.front().size();
+  for (const char* name : {"mean", "sd", "q5", "q50", "q95", "ess_bulk", "rhat"}) {
+    add(name, [](const Column& column, size_t row) { return rounded(column.values[row]); });
+  }
+  print_columns(rows, text_columns);
+  if (left_out > 0) fmt::print("and {} more in summary.csv\n", left_out);
+  fmt::print("\n");
+}
+
+}  // namespace
+
+std::shared_ptr<const ModelSource> named_model(const Arguments& arguments, const Toolkit& toolkit) {
+  const std::string& file = arguments.subject;
+  if (file.ends_with(".toml")) {
+    throw InputError(
+        Diagnostic{.code = "invalid-argument",
+                   .headline = '`' + file + "` is a pipeline, and `" + arguments.command + "` takes a model",
+                   .help = "run a pipeline with `epipipe run " + file + '`'});
+  }
+  return toolkit.compile(file, read_text_file(file), arguments.variants);
+}
+
+int run_one_model(const Arguments& arguments, Session& session, const ModelSpec& spec, const std::string& use) {
+  const Registry& registry = session.toolkit().registry;
+  const Use resolved = Use::named(use, registry);
+  if (resolved.kind != StepKind::model) {
+    throw InputError(Diagnostic{.code = "unsuited-backend",
+                                .headline = '`' + use + "` is not a back-end",
+                                .help = "`epipipe plugins` lists the back-ends"});
+  }
+  Pipeline pipeline{.file = arguments.subject, .steps = reading_steps(arguments, registry)};
+  pipeline.steps.push_back(model_step(arguments, use, pipeline.steps));
+  for (const Assignment& assignment : parse_assignments(arguments.assignments)) {
+    assign(assignment, spec, resolved, pipeline.steps);
+  }
+  const Plan plan(std::move(pipeline), {}, session.toolkit());
+  return session.run(plan, [&](const RunOutcome& outcome) {
+    const StepResult& step = outcome.steps.back();
+    fmt::print("{} with {}: {}\n\n", arguments.subject, use, step.status_text());
+    print_estimates(step, resolved.provider.component != nullptr);
+  });
+}
+
+}  // namespace epipipe::cli

@@ -1,0 +1,108 @@
+#include "cli/session.hpp"
+
+#include <fmt/core.h>
+
+#include "core/graph/evaluator.hpp"
+#include "core/pipeline/output_folder.hpp"
+#include "core/pipeline/workers.hpp"
+#include "dsl/dsl.hpp"
+
+namespace epipipe::cli {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::string job_counts(const RunOutcome& outcome) {
+  size_t jobs = 0;
+  size_t cached = 0;
+  size_t failed = 0;
+  size_t not_converged = 0;
+  for (const StepResult& step : outcome.steps) {
+    jobs += step.jobs.size();
+    cached += step.cached();
+    failed += step.count(Status::failed);
+    not_converged += step.count(Status::not_converged);
+  }
+  std::string text = fmt::format("{}: {} run, {} from the cache", counted(jobs, "job"), jobs - cached, cached);
+  if (failed > 0) text += fmt::format("; {} FAILED or skipped", failed);
+  if (not_converged > 0) text += fmt::format("; {} DID NOT CONVERGE", not_converged);
+  return text;
+}
+
+}  // namespace
+
+Session::Session(const Arguments& arguments, Console& console)
+    : console_(console),
+      toolkit_{.compile = dsl::compile, .evaluate_rows = dsl::evaluate_rows, .version = EPIPIPE_VERSION},
+      options_{arguments.out.value_or(fs::path("results") / fs::path(arguments.subject).stem()),
+               arguments.jobs > 0 ? arguments.jobs : available_processors(), arguments.seed, arguments.force} {
+  if (options_.out.empty()) {
+    throw InputError(Diagnostic{.code = "invalid-argument", .headline = "--out is empty", .help = "give it a folder"});
+  }
+  for (const std::string& file : arguments.plugins) toolkit_.registry.load(file);
+  for (const std::string& folder : plugin_folders()) toolkit_.registry.load_folder(folder);
+  console_.say(toolkit_.registry.refusals());
+  choose_evaluator(arguments.evaluator);
+}
+
+void Session::choose_evaluator(const std::optional<std::string>& name) {
+  const void* generator = nullptr;
+  for (const auto& [plugin, file] : toolkit_.registry.plugins()) {
+    if (name.value_or("jit") != plugin->name || plugin->extension == nullptr) continue;
+    generator = plugin->extension("code-generator/draft1");
+    if (generator != nullptr) toolkit_.evaluator_file = file;
+  }
+  if (name == "jit" && generator == nullptr) {
+    throw InputError(Diagnostic{.code = "missing-plugin",
+                                .headline = "the `jit` plugin is not installed",
+                                .help = "build epipipe with LLVM's headers present, or pass --evaluator interpreter"});
+  }
+  graph::use_code_generator(generator);
+}
+
+RunObserver Session::observer() {
+  return {[this](const std::string& step, const std::vector<Notice>& notices) { console_.say(step, notices); },
+          [this](const Progress& progress) { console_.show(progress); }};
+}
+
+int Session::run(const Plan& plan, const Summary& summary) {
+  stop_on_interrupt();
+  const RunOutcome outcome = run_pipeline(plan, options_, observer());
+  console_.clear_progress();
+  if (outcome.status == Status::bad_input) {
+    console_.say(
+        {{.level = Level::note,
+          .headline = "no results were written; any earlier ones in `" + options_.out.string() + "` are unchanged"}});
+    return exit_bad_input;
+  }
+  summary(outcome);
+  fmt::print("{} ({:.1f} s)\n", job_counts(outcome), console_.seconds());
+  if (plan.simulated()) fmt::print("These results come from SIMULATED data.\n");
+  fmt::print("Results: {}\n", options_.out.string());
+  if (outcome.has_report) fmt::print("Report:  {}\n", (options_.out / report_file).string());
+  return exit_status(outcome.status);
+}
+
+std::vector<Assignment> parse_assignments(const std::vector<std::string>& arguments) {
+  std::vector<Assignment> assignments(arguments.size());
+  std::transform(arguments.begin(), arguments.end(), assignments.begin(), Assignment::parse);
+  return assignments;
+}
+
+int exit_status(Status status) {
+  return status == Status::ok ? exit_done : status == Status::bad_input ? exit_bad_input : exit_failed;
+}
+
+bool is_model_file(const std::string& file) { return edit_distance(fs::path(file).extension().string(), ".epi") == 0; }
+
+Pipeline named_pipeline(const Arguments& arguments) {
+  if (is_model_file(arguments.subject)) {
+    throw InputError(Diagnostic{
+        .code = "invalid-argument",
+        .headline = '`' + arguments.subject + "` is a model, and `" + arguments.command + "` takes a pipeline",
+        .help = "fit a model with `epipipe fit " + arguments.subject + " --data FILE`"});
+  }
+  return read_pipeline(arguments.subject, parse_assignments(arguments.assignments));
+}
+
+}  // namespace epipipe::cli

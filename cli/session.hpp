@@ -1,0 +1,41 @@
+// What the commands share.
+#pragma once
+
+#include "cli/arguments.hpp"
+#include "cli/console.hpp"
+
+namespace epipipe::cli {
+
+class Session {
+ public:
+  /// Loads the plugins and chooses the evaluator. Throws InputError.
+  Session(const Arguments& arguments, Console& console);
+
+  const Toolkit& toolkit() const { return toolkit_; }
+  Console& console() { return console_; }
+  const RunOptions& options() const { return options_; }
+  RunObserver observer();
+
+  using Summary = std::function<void(const RunOutcome&)>;
+  /// Runs the plan, prints the summary and where the results are, and returns the exit status.
+  int run(const Plan& plan, const Summary& summary);
+
+ private:
+  void choose_evaluator(const std::optional<std::string>& name);
+
+  Console& console_;
+  Toolkit toolkit_;
+  RunOptions options_;
+};
+
+std::vector<Assignment> parse_assignments(const std::vector<std::string>& arguments);
+
+int exit_status(Status status);
+
+/// Whether a file's name says that it holds a model rather than a pipeline.
+bool is_model_file(const std::string& file);
+
+/// The pipeline that the command line names, with its `--set`. Throws InputError.
+Pipeline named_pipeline(const Arguments& arguments);
+
+}  // namespace epipipe::cli

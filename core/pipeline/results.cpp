@@ -1,0 +1,99 @@
+#include "core/pipeline/results.hpp"
+
+#include <set>
+
+#include "core/table/concatenate.hpp"
+
+namespace epipipe {
+
+std::string label(const JobKeys& keys) {
+  std::vector<std::string> parts;
+  for (const auto& [name, value] : keys) parts.push_back(name + '=' + value.spelling());
+  return join(parts);
+}
+
+std::string signature(const JobKeys& keys, const std::vector<std::string>& names) {
+  std::string text;
+  for (const std::string& name : names) {
+    const auto found = std::find_if(keys.begin(), keys.end(), [&](const auto& key) { return key.first == name; });
+    text.append(found->second.spelling()).push_back('\0');
+  }
+  return text;
+}
+
+std::string status_name(Status status) {
+  return status == Status::ok ? "ok" : status == Status::not_converged ? "not_converged" : "failed";
+}
+
+Status StepResult::status() const {
+  Status worst = start;
+  for (const JobRecord& job : jobs) worst = std::max(worst, job.result.status);
+  return worst;
+}
+
+std::string StepResult::status_text() const {
+  const bool ran = std::any_of(jobs.begin(), jobs.end(), [](const JobRecord& job) { return !job.skipped; });
+  return status() == Status::failed && !ran ? "skipped" : status_name(status());
+}
+
+bool StepResult::left_nothing() const {
+  return status() >= Status::failed &&
+         std::none_of(jobs.begin(), jobs.end(), [](const JobRecord& job) { return job.result.usable(); });
+}
+
+size_t StepResult::count(Status status) const {
+  const auto has_status = [status](const JobRecord& job) { return job.result.status == status; };
+  return static_cast<size_t>(std::count_if(jobs.begin(), jobs.end(), has_status));
+}
+
+size_t StepResult::cached() const {
+  return static_cast<size_t>(std::count_if(jobs.begin(), jobs.end(), [](const JobRecord& job) { return job.cached; }));
+}
+
+double StepResult::seconds() const {
+  double total = 0;
+  for (const JobRecord& job : jobs) total += job.seconds;
+  return total;
+}
+
+std::vector<std::string> StepResult::table_names() const {
+  std::set<std::string> names;
+  for (const JobRecord& job : jobs) {
+    for (const auto& [table, section] : job.result.tables) {
+      if (!table.starts_with('_')) names.insert(table);
+    }
+  }
+  return {names.begin(), names.end()};
+}
+
+std::vector<std::string> StepResult::column_names(const std::string& table) const {
+  std::vector<std::string> names = keys;
+  std::set<std::string> seen(keys.begin(), keys.end());
+  for (const JobRecord& job : jobs) {
+    const auto found = job.result.tables.find(table);
+    if (found == job.result.tables.end()) continue;
+    for (const std::string& column : found->second.columns) {
+      if (seen.insert(column).second) names.push_back(column);
+    }
+  }
+  return names;
+}
+
+Table StepResult::joined(const std::string& table) const {
+  Table whole;
+  for (const JobRecord& job : jobs) {
+    const auto found = job.result.tables.find(table);
+    if (found != job.result.tables.end()) append_part(whole, job.keys, job.result.read_table(found->second));
+  }
+  return whole;
+}
+
+void append_part(Table& whole, const JobKeys& keys, Table part) {
+  if (keys.empty() && whole.columns.empty()) {
+    whole = std::move(part);
+  } else if (!part.columns.empty()) {
+    append_keyed(whole, keys, part);
+  }
+}
+
+}  // namespace epipipe

@@ -1,0 +1,106 @@
+#include "core/pipeline/sources.hpp"
+
+#include "core/options/options.hpp"
+
+namespace epipipe {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::array shared_options{
+    make_option("file", EPI_OPTION_TEXT, nullptr, "the file to read, within the data folder", true),
+    make_option("bundled", EPI_OPTION_BOOLEAN, "false", "the file is a table of facts that lies beside the pipeline"),
+    make_option("optional", EPI_OPTION_BOOLEAN, "false", "go on without the file if it is absent"),
+    make_option("url", EPI_OPTION_TEXT, nullptr, "where the file is published"),
+    make_option("sha256", EPI_OPTION_TEXT, nullptr, "the digest of the file at `url`"),
+    make_option("credit", EPI_OPTION_TEXT, nullptr, "who published the file, for the report")};
+
+bool is_there(const fs::path& path) {
+  std::error_code error;
+  return fs::exists(path, error);
+}
+
+std::optional<std::string> near_file(const fs::path& path) {
+  std::vector<std::string> names;
+  std::error_code error;
+  for (const fs::directory_entry& entry : fs::directory_iterator(path.parent_path() / ".", error)) {
+    names.push_back(entry.path().filename());
+  }
+  std::sort(names.begin(), names.end());
+  return nearest_name(path.filename().string(), names);
+}
+
+}  // namespace
+
+std::span<const epi_option> source_options() { return shared_options; }
+
+std::string origin_name(Origin origin) {
+  constexpr std::array names{"data", "sample", "bundled", "absent"};
+  return names.at(static_cast<size_t>(origin));
+}
+
+Sources::Sources(const Pipeline& pipeline, const std::optional<std::string>& data_folder)
+    : pipeline_folder_(pipeline.folder), folder_(pipeline.folder) {
+  const Value& sample = pipeline.heading.values["sample"];
+  if (!data_folder && !sample.given()) return;
+  location_ = data_folder ? Location::given : Location::sample;
+  folder_ = data_folder ? fs::path(*data_folder) : within(pipeline.folder, sample.spelling());
+  std::error_code error;
+  if (fs::is_directory(folder_, error)) return;
+  const Diagnostic fault{.code = "missing-folder",
+                         .headline = '`' + folder_.string() + "` is not a folder",
+                         .help = "--data takes the folder that holds the files which the pipeline names",
+                         .option = "sample"};
+  throw InputError(data_folder ? fault : pipeline.heading.locate(fault));
+}
+
+Source Sources::locate(const Value& options) const {
+  const std::string& file = options["file"].text;
+  const bool bundled = options["bundled"].is_true();
+  Source source{file, within(bundled ? pipeline_folder_ : folder_, file), Origin::data, options["url"].text,
+                options["credit"].text};
+  const fs::path normal = fs::path(file).lexically_normal();
+  if (bundled) {
+    const fs::path newer = folder_ / normal.filename();
+    const bool replaced = location_ == Location::given && is_there(newer);
+    if (replaced) source.path = newer;
+    source.origin = replaced ? Origin::data : Origin::bundled;
+  } else if (simulated()) {
+    source.origin = Origin::sample;
+    if (normal.is_absolute() || normal.string().starts_with("../")) {
+      throw InputError(Diagnostic{.code = "mixed-data",
+                                  .headline = '`' + file + "` lies outside the simulated sample that this run reads",
+                                  .help = "pass --data to run on real files, or mark a table of facts `bundled = true`",
+                                  .option = "file"});
+    }
+  }
+  std::error_code error;
+  if (fs::is_regular_file(source.path, error)) {
+    source.bytes = fs::file_size(source.path);
+  } else if (options["optional"].is_true() && !is_there(source.path)) {
+    source.origin = Origin::absent;
+  } else {
+    throw InputError(missing_file(source, bundled));
+  }
+  return source;
+}
+
+Diagnostic Sources::missing_file(const Source& source, bool bundled) const {
+  Diagnostic fault{.code = "missing-file", .headline = "there is no file `" + source.path + '`', .option = "file"};
+  const std::optional<std::string> near = near_file(source.path);
+  if (is_there(source.path)) {
+    fault.headline = '`' + source.path + "` is a folder, pipe or device, not a file";
+    fault.help = "save the table as a file, and name that";
+  } else if (near) {
+    fault.help = "did you mean `" + *near + "`?";
+  } else if (bundled || location_ == Location::beside) {
+    fault.help = "check the path";
+  } else {
+    fault.help = simulated() ? "the simulated sample lacks it; pass --data with the folder of the real files"
+                             : "put it into the folder of --data";
+  }
+  if (!source.url.empty()) fault.help += "\nIt is published at " + source.url;
+  return fault;
+}
+
+}  // namespace epipipe

@@ -1,0 +1,48 @@
+// Where the files of a pipeline's connectors come from.
+#pragma once
+
+#include <span>
+
+#include "core/pipeline/pipeline.hpp"
+
+namespace epipipe {
+
+/// The options that every connector has, beside its own.
+std::span<const epi_option> source_options();
+
+enum class Origin { data, sample, bundled, absent };
+
+std::string origin_name(Origin origin);
+
+struct Source {
+  std::string file;  ///< as the pipeline names it
+  std::string path;
+  Origin origin = Origin::absent;
+  std::string url{}, credit{};
+  std::string sha256{};  ///< of what was read
+  size_t bytes = 0;
+};
+
+/// All files but the bundled ones come from one place, so real and simulated data never mix: the folder of
+/// `--data`, else the pipeline's sample, else the pipeline's own folder.
+class Sources {
+ public:
+  /// Throws InputError.
+  Sources(const Pipeline& pipeline, const std::optional<std::string>& data_folder);
+
+  bool simulated() const { return location_ == Location::sample; }
+  const std::filesystem::path& folder() const { return folder_; }
+
+  /// `options` are a connector's, validated. Throws InputError if a required file is missing.
+  Source locate(const Value& options) const;
+
+ private:
+  enum class Location { given, sample, beside };
+
+  Diagnostic missing_file(const Source& source, bool bundled) const;
+
+  std::filesystem::path pipeline_folder_, folder_;
+  Location location_ = Location::beside;
+};
+
+}  // namespace epipipe

@@ -1,0 +1,243 @@
+#include "core/pipeline/step_run.hpp"
+
+#include <chrono>
+#include <epipipe/random.hpp>
+
+#include "core/plugin/call.hpp"
+
+namespace epipipe {
+namespace {
+
+void check_table_exists(const Reference& reference, const StepResult& source) {
+  if (reference.table.empty()) return;
+  const std::vector<std::string> names = source.table_names();
+  const bool has_results = source.count(Status::ok) + source.count(Status::not_converged) > 0;
+  if (!has_results || std::count(names.begin(), names.end(), reference.table) > 0) return;
+  throw InputError(Diagnostic{.code = "missing-table",
+                              .headline = "step `" + reference.step + "` makes no table `" + reference.table + '`',
+                              .help = suggest(reference.table, names, "tables"),
+                              .option = reference.option});
+}
+
+std::shared_ptr<const Table> whole_table(const StoredJob& job, const std::string& name) {
+  const auto found = job.tables.find(name);
+  return found != job.tables.end() ? std::make_shared<Table>(job.read_table(found->second)) : nullptr;
+}
+
+Diagnostic remark(Level level, const char* code, const std::string& headline, const std::string& help = {}) {
+  return {.level = level, .code = code, .headline = headline, .help = help};
+}
+
+}  // namespace
+
+Digest RunContext::file_digest(const std::string& path) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = digests_.find(path);
+  return found != digests_.end() ? found->second : digests_[path] = digest_of_file(path);
+}
+
+StepRun::StepRun(const Step& step, const RunContext& context, const StepResults& result_of, StepResult& result)
+    : step_(step), context_(context), result_(result) {
+  for (const EachItem& item : step.each) {
+    if (item.rows) check_table_exists(*item.rows, result_of(item.rows->step));
+  }
+  for (const Reference& reference : step.references) {
+    if (reference.step != previous_step) check_table_exists(reference, result_of(reference.step));
+  }
+  Expansion expansion = expand(step, result_of);
+  for (const Reference& reference : step.references) {
+    if (reference.step != previous_step) inputs_.try_emplace(reference.step, result_of(reference.step), expansion.keys);
+  }
+  std::vector<JobRecord> records;
+  for (JobOutline& job : expansion.jobs) {
+    const Recipe& recipe = jobs_.emplace_back(Job{context.plan.recipe(step, job.columns), job.previous}).recipe;
+    std::optional<Source>& source =
+        records.emplace_back(JobRecord{.keys = std::move(job.keys), .source = recipe.source}).source;
+    if (source && source->origin != Origin::absent) source->sha256 = hex(context.file_digest(source->path));
+  }
+  result.keys = std::move(expansion.keys);
+  result.jobs = std::move(records);
+}
+
+uint64_t StepRun::seed(size_t job) const { return mix_keys(mix_keys(context_.seed, step_.name()), label(keys(job))); }
+
+/// For a table step: the table that is named, or else all.
+std::vector<std::string> StepRun::tables_read(const Reference& reference) const {
+  const std::vector<std::string>& all = inputs_.at(reference.step).table_names();
+  return reference.table.empty() && !all.empty() ? all : std::vector<std::string>{reference.main_table()};
+}
+
+/// False if the job cannot run, because all that it reads of some step has failed.
+bool StepRun::inspect_inputs(size_t job, std::vector<Diagnostic>& remarks) const {
+  const auto skip = [&remarks](const std::string& reason) {
+    remarks = {remark(Level::note, "skipped", "not run, because " + reason)};
+    return false;
+  };
+  if (previous(job) && !result_.jobs[*previous(job)].result.usable()) return skip("the job before it failed");
+  for (const auto& [name, input] : inputs_) {
+    const std::vector<const JobRecord*>& matching = input.matching(keys(job));
+    std::vector<const JobRecord*> failed;
+    bool doubtful = false;
+    for (const JobRecord* earlier : matching) {
+      if (!earlier->result.usable()) failed.push_back(earlier);
+      doubtful = doubtful || earlier->result.status == Status::not_converged;
+    }
+    if (input.source().left_nothing() || (!failed.empty() && failed.size() == matching.size())) {
+      return skip("what it reads of step `" + name + "` failed");
+    }
+    if (!failed.empty()) {
+      const std::string more = failed.size() > 1 ? " and " + std::to_string(failed.size() - 1) + " more" : "";
+      remarks.push_back(
+          remark(Level::warning, "incomplete-input",
+                 "this result lacks the failed job " + label(failed.front()->keys) + more + " of step `" + name + '`'));
+    }
+    if (doubtful) {
+      remarks.push_back(remark(Level::warning, "unconverged-input",
+                               "this result builds on a fit of step `" + name + "` that did not converge"));
+    }
+  }
+  return true;
+}
+
+/// A model may read any table of an earlier job, but only a table step passes on where rows came from.
+void StepRun::describe_inputs(size_t job, Encoder& key) const {
+  const auto add = [&](const std::string& name, const TableDigest& digest) {
+    key.text(name).plain(step_.runs_model() ? digest.content : digest.whole);
+  };
+  for (const Reference& reference : step_.references) {
+    if (reference.step == previous_step) continue;
+    const StepInput& input = inputs_.at(reference.step);
+    const std::vector<const JobRecord*>& read = input.matching(keys(job));
+    key.text(reference.text()).plain(read.size());
+    // With no job that matches, a table step still gets the columns of the others.
+    if (read.empty() && !step_.runs_model()) {
+      for (const std::string& name : tables_read(reference))
+        add(name, TableDigest::of(*input.stacked(name, keys(job))));
+    }
+    for (const JobRecord* earlier : read) {
+      if (!earlier->result.usable()) continue;
+      for (const auto& [name, value] : earlier->keys) key.text(name).value(value);
+      for (const auto& [name, section] : earlier->result.tables) {
+        if (step_.runs_model() || reference.table.empty() || reference.table == name) {
+          add(name, input.digest(*earlier, name, keys(job)));
+        }
+      }
+    }
+  }
+  if (!previous(job)) return;
+  key.text(label(keys(*previous(job))));
+  for (const auto& [name, section] : result_.jobs[*previous(job)].result.tables) add(name, section.digest);
+}
+
+Digest StepRun::cache_key(size_t job) const {
+  const Recipe& recipe = jobs_[job].recipe;
+  Encoder key;
+  const std::string evaluator = step_.runs_model() ? context_.plan.toolkit().evaluator_file : std::string();
+  for (const std::string& build :
+       {std::string("/proc/self/exe"), step_.use.provider.file, recipe.via.file, evaluator}) {
+    key.plain(build.empty() ? Digest{} : context_.file_digest(build));
+  }
+  key.text(step_.name()).plain(context_.seed);
+  for (const auto& [name, value] : keys(job)) key.text(name).value(value);
+  key.value(recipe.options).plain(recipe.model ? recipe.model->digest : Digest{});
+  if (const std::optional<Source>& source = result_.jobs[job].source) key.text(source->path).text(source->sha256);
+  describe_inputs(job, key);
+  return digest_of(key.bytes());
+}
+
+std::vector<FinishedJob> StepRun::finished_jobs(size_t job, const Reference& reference) const {
+  const auto meant = [main = reference.main_table()](const std::string& name) { return name == "table" ? main : name; };
+  if (reference.step == previous_step) {
+    if (!previous(job)) return {};
+    const JobRecord* before = &result_.jobs[*previous(job)];
+    return {
+        {before->keys, [before, meant](const std::string& name) { return whole_table(before->result, meant(name)); }}};
+  }
+  const StepInput* input = &inputs_.at(reference.step);
+  std::vector<FinishedJob> finished;
+  for (const JobRecord* earlier : input->matching(keys(job))) {
+    if (!earlier->result.usable()) continue;
+    finished.push_back({earlier->keys, [this, job, input, earlier, meant](const std::string& name) {
+                          return input->table(*earlier, meant(name), keys(job));
+                        }});
+  }
+  return finished;
+}
+
+ModelJob StepRun::model_job(size_t job) const {
+  const Recipe& recipe = jobs_[job].recipe;
+  ModelJob result{.step = step_.name(), .keys = keys(job), .seed = seed(job), .services = context_.services};
+  result.compile = context_.plan.toolkit().compile;
+  result.backend = step_.use.provider.component;
+  result.backends = context_.plan.toolkit().registry.components(EPI_BACKEND);
+  result.match_lone_column = step_.definition.match_lone_column;
+  result.via = recipe.via.component;
+  result.via_options = recipe.via_options;
+  result.options = recipe.options;
+  if (recipe.model) {
+    result.source = recipe.model->source;
+    result.model_file = recipe.model->file;
+    result.model_text = recipe.model->text;
+  }
+  for (const Reference& reference : step_.references) result.inputs[reference.text()] = finished_jobs(job, reference);
+  if (previous(job))
+    result.inputs[std::string(previous_step)] = finished_jobs(job, {.step = std::string(previous_step)});
+  return result;
+}
+
+JobResult StepRun::call_plugin(size_t job) const {
+  const Recipe& recipe = jobs_[job].recipe;
+  CallRequest request{
+      .step = step_.name(), .options = recipe.options, .seed = seed(job), .services = context_.services};
+  if (recipe.source) request.file = recipe.source->path;
+  for (const Reference& reference : step_.references) {
+    if (reference.step == previous_step) {
+      const auto table = previous(job) ? finished_jobs(job, reference).front().table("table") : nullptr;
+      request.inputs.push_back(
+          {reference.option, reference.text(), "table", table ? table : std::make_shared<Table>()});
+      continue;
+    }
+    for (const std::string& name : tables_read(reference)) {
+      request.inputs.push_back({reference.option, reference.text(), reference.table.empty() ? name : "table",
+                                inputs_.at(reference.step).stacked(name, keys(job))});
+    }
+  }
+  return call_component(*step_.use.provider.component, request).job;
+}
+
+JobResult StepRun::compute(size_t job) const {
+  if (step_.use.kind == StepKind::model) return run_model_job(model_job(job));
+  if (step_.use.kind == StepKind::scenario) return run_scenario_job(model_job(job));
+  const std::optional<Source>& source = jobs_[job].recipe.source;
+  if (!source || source->origin != Origin::absent) return call_plugin(job);
+  return {
+      .tables = {{"table", {}}},
+      .messages = {remark(Level::note, "absent-file", "going on without the optional file `" + source->file + '`')}};
+}
+
+void StepRun::run(size_t job) {
+  const auto start = std::chrono::steady_clock::now();
+  JobRecord& record = result_.jobs[job];
+  const Digest key = cache_key(job);
+  std::vector<Diagnostic> remarks;
+  record.skipped = !inspect_inputs(job, remarks);
+
+  CacheLookup lookup = record.skipped || context_.force ? CacheLookup{} : context_.cache.find(key);
+  if (lookup.damaged) remarks.push_back(remark(Level::note, "damaged-cache", "a damaged cache entry was made again"));
+  record.cached = lookup.job.has_value();
+  if (lookup.job) {
+    record.result = std::move(*lookup.job);
+  } else {
+    JobResult result = !record.skipped      ? compute(job)
+                       : step_.runs_model() ? failed_model_job()
+                                            : JobResult{Status::failed};
+    // What a cancelled job leaves may be cut short, whatever status it claims.
+    if (context_.services.cancelled() && result.status != Status::bad_input) return;
+    record.result = context_.cache.store(key, std::move(result));
+  }
+  record.result.messages.insert(record.result.messages.end(), remarks.begin(), remarks.end());
+  record.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+  jobs_[job].recipe = {};
+}
+
+}  // namespace epipipe
