@@ -16,10 +16,12 @@ struct ModelJob {
   /// its model again through `compile`.
   std::string model_file{}, model_text{};
   Compiler compile{};
-  const epi_component* backend = nullptr;  ///< nullptr for `simulate`
-  const epi_component* via = nullptr;      ///< the back-end that integrates the states out, if any
-  Value via_options{Kind::map};            ///< its defaults
-  Value options{Kind::map};                ///< those of `model_step_options` and of the back-end, validated
+  const epi_component* backend = nullptr;        ///< nullptr for `simulate`
+  const epi_component* via = nullptr;            ///< the back-end that integrates the states out, if any
+  Value via_options{Kind::map};                  ///< its defaults
+  Value options{Kind::map};                      ///< those of `model_step_options` and of the back-end, validated
+  std::vector<const epi_component*> backends{};  ///< all that are loaded, to name those that could take the model
+  bool match_lone_column = false;  ///< a lone number column binds to a lone data input, whatever their names
   /// For each step of `steps_read`, its jobs that agree with this one on the keys that both have. Under the
   /// name "previous": the job before this one in the step's `sequence`, if there is one.
   std::map<std::string, std::vector<FinishedJob>> inputs{};
@@ -48,6 +50,9 @@ std::vector<Diagnostic> check_scenario_step(const ModelSpec& fitted, const Model
 /// These never throw: a fault is a status and messages.
 JobResult run_model_job(const ModelJob& job);
 JobResult run_scenario_job(const ModelJob& job);
+
+/// What stands for a job that never ran: a row of fit.csv that says `failed`.
+JobResult failed_model_job();
 
 /// The log density by term and its gradient, as JSON, at the point that the JSON text names. Throws InputError.
 std::string evaluate_model_job(const ModelJob& job, const std::string& point_file, const std::string& point_text);

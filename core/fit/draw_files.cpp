@@ -1,0 +1,142 @@
+#include "core/fit/draw_files.hpp"
+
+#include <fmt/format.h>
+
+#include "core/fit/options.hpp"
+#include "core/fit/result_tables.hpp"
+
+namespace epipipe::fitting {
+namespace {
+
+struct DrawColumn {
+  std::string name;
+  std::span<const double> draws;
+};
+
+/// Percent-encodes what could leave a folder or end a line.
+std::string escaped(const std::string& text) {
+  std::string safe;
+  for (const unsigned char byte : text) {
+    const bool plain = std::isalnum(byte) != 0 || byte == '-' || byte == '_' || byte >= 0x80;
+    safe += plain ? std::string(1, static_cast<char>(byte)) : fmt::format("%{:02X}", byte);
+  }
+  return safe;
+}
+
+/// CmdStan numbers the elements of an array, so the comments say what the numbers stand for.
+std::string legend(const FittedModel& fitted, const Summary& summary) {
+  std::string text;
+  std::vector<std::string> explained;
+  for (const auto& [variable, draws] : summary.saved) {
+    for (const std::string& dimension : variable->dimensions) {
+      if (contains(explained, dimension)) continue;
+      explained.push_back(dimension);
+      std::vector<std::string> levels = levels_of(fitted.source->spec(), fitted.bindings, dimension);
+      std::ranges::transform(levels, levels.begin(), escaped);
+      text += fmt::format("# levels of {}: {}\n", dimension, join(levels, " "));
+    }
+    if (variable->steps == 0) continue;
+    text += fmt::format(
+        "# first step of {}: {}\n",
+        escaped(variable->name) + (variable->levels.empty() ? "" : " ") + escaped(join(variable->levels, "_")),
+        fitted.calendar().text(variable->first));
+  }
+  return text;
+}
+
+std::vector<DrawColumn> draw_columns(const Paths& paths, const Summary& summary) {
+  const FittedModel& fitted = paths.fitted();
+  std::vector<DrawColumn> columns;
+  for (const auto& [variable, draws] : summary.saved) {
+    std::string name = variable->name;
+    for (size_t axis = 0; axis < variable->levels.size(); ++axis) {
+      const auto& levels = levels_of(fitted.source->spec(), fitted.bindings, variable->dimensions[axis]);
+      name += fmt::format(".{}", index_of(levels, variable->levels[axis]) + 1);
+    }
+    for (size_t step = 0; step < variable->size(); ++step) {
+      columns.push_back({variable->steps == 0 ? name : fmt::format("{}.{}", name, step + 1),
+                         std::span(draws).subspan(step * paths.count(), paths.count())});
+    }
+  }
+  return columns;
+}
+
+void append_rows(const std::vector<DrawColumn>& columns, size_t first, size_t count, std::string& text) {
+  std::array<char, 32> digits{};
+  for (const DrawColumn& column : columns) text.append(column.name).push_back(',');
+  text.back() = '\n';
+  for (size_t draw = first; draw < first + count; ++draw) {
+    for (const DrawColumn& column : columns) {
+      const double value = std::isnan(column.draws[draw]) ? missing : column.draws[draw];
+      text.append(digits.data(), std::to_chars(digits.begin(), digits.end(), value).ptr).push_back(',');
+    }
+    text.back() = '\n';
+  }
+}
+
+}  // namespace
+
+void add_draw_files(const Paths& paths, const Summary& summary, const Table& sampler, const JobKeys& keys,
+                    JobResult& result) {
+  std::vector<DrawColumn> columns = draw_columns(paths, summary);
+  const auto varies = [](const DrawColumn& column) {
+    return !std::isnan(column.draws[0]) && !is_constant(column.draws);
+  };
+  if (paths.chains() == 0 && std::ranges::none_of(columns, varies)) return;
+  if (sampler.rows() == paths.count()) {
+    auto position = columns.begin();
+    for (const Column& column : sampler.columns) position = columns.insert(position, {column.name, column.values}) + 1;
+  }
+  std::string folder = "draws/";
+  for (const auto& [key, value] : keys) folder += escaped(key) + "=" + escaped(value.spelling()) + "/";
+  const size_t chains = std::max<size_t>(paths.chains(), 1);
+  const size_t length = paths.count() / chains;
+  const std::string comments = legend(paths.fitted(), summary);
+  for (size_t chain = 0; chain < chains; ++chain) {
+    std::string& text = result.files[fmt::format("{}chain_{}.csv", folder, chain + 1)];
+    text = fmt::format(
+        "# model = epipipe\n# method = sample\n#   num_samples = {}\n#   num_warmup = 0\n#   save_warmup = 0\n"
+        "#   thin = 1\n# id = {}\n{}",
+        length, chain + 1, comments);
+    append_rows(columns, chain * length, length, text);
+  }
+}
+
+Table trace_table(const Paths& paths, const Summary& summary, const Table& sampler) {
+  constexpr size_t most_traces = 12;
+  constexpr size_t most_draws = 250;
+  std::vector<const Variable*> parameters;
+  for (const auto& [variable, draws] : summary.saved) {
+    if (variable->role == Role::parameter && variable->steps == 0) parameters.push_back(variable);
+  }
+  std::ranges::stable_sort(parameters, {}, [&](const Variable* variable) {
+    return std::fmax(summary.cells[variable->offset].convergence.ess_bulk, 0.0);
+  });
+  std::vector<DrawColumn> traces;
+  const bool has_sampler = sampler.rows() == paths.count();
+  if (const Column* density = sampler.find("lp__"); has_sampler && density != nullptr) {
+    traces.push_back({density->name, density->values});
+  }
+  for (size_t i = 0; i < parameters.size() && traces.size() < most_traces; ++i) {
+    traces.push_back({parameters[i]->label(), summary.saved.at(parameters[i])});
+  }
+
+  const Column* divergent = has_sampler ? sampler.find("divergent__") : nullptr;
+  const size_t length = paths.count() / paths.chains();
+  const size_t stride = (length + most_draws - 1) / most_draws;
+  Table table{{Column("variable", Kind::text), Column("chain"), Column("draw"), Column("value"), Column("divergent")}};
+  for (const DrawColumn& trace : traces) {
+    const double code = table.columns[0].code(trace.name);
+    for (size_t chain = 0; chain < paths.chains(); ++chain) {
+      for (size_t draw = 0; draw < length; draw += stride) {
+        const size_t index = chain * length + draw;
+        const std::array row{code, static_cast<double>(chain + 1), static_cast<double>(draw + 1), trace.draws[index],
+                             divergent != nullptr ? divergent->values[index] : 0};
+        for (size_t i = 0; i < row.size(); ++i) table.columns[i].values.push_back(row[i]);
+      }
+    }
+  }
+  return table;
+}
+
+}  // namespace epipipe::fitting
