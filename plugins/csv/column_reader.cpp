@@ -3,6 +3,7 @@
 #include <epipipe/names.hpp>
 
 #include "cells.hpp"
+#include "records.hpp"
 
 namespace epipipe::csv {
 namespace {
@@ -14,6 +15,12 @@ bool all_digits(std::string_view cell) { return std::all_of(cell.begin(), cell.e
 bool names_a_date(const std::string& name) {
   const std::string key = name_key(name);
   return key == "asof" || key.ends_with("datum") || (key.ends_with("date") && !key.ends_with("todate"));
+}
+
+bool names_a_percentage(const std::string& name) {
+  const std::string key = name_key(name);
+  return std::ranges::any_of(std::array{"percent", "pct", "%"},
+                             [&](const char* part) { return key.find(part) != std::string::npos; });
 }
 
 }  // namespace
@@ -39,6 +46,7 @@ ColumnReader::ColumnReader(std::string name, std::string header, Kind kind, bool
       kind_(kind),
       strict_(strict),
       named_like_date_(kind == Kind::date || (kind == Kind::none && names_a_date(column_.name))),
+      in_percent_(names_a_percentage(header_)),
       conventions_(&conventions) {}
 
 Diagnostic ColumnReader::fault(const Tally& cell, std::string code, const std::string& what, std::string help) const {
@@ -217,6 +225,7 @@ double ColumnReader::read_value(std::string_view cell) const {
     return std::accumulate(cell.begin(), cell.end(), 0.0,
                            [](double sum, char digit) { return sum * 10 + (digit - '0'); });
   }
+  if (in_percent_ && cell.ends_with('%')) cell = trim(cell.substr(0, cell.size() - 1));
   const std::string_view limit = censoring_limit(cell);
   if (limit.empty()) return read_number(cell, decimal_).value_or(missing);
   return read_number(limit, decimal_).value_or(missing) * conventions_->censored_share.value_or(missing);

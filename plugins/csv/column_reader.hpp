@@ -75,6 +75,7 @@ class ColumnReader {
   Kind kind_;
   bool strict_;
   bool named_like_date_;
+  bool in_percent_;  ///< the header says so, and then 12% is 12
   const Conventions* conventions_;
 
   size_t filled_ = 0;

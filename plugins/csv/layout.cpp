@@ -16,7 +16,8 @@ enum class Look { empty, word, number, date };
 
 Look look_of(std::string_view cell) {
   if (spells_missing(cell)) return Look::empty;
-  if (read_number(cell, '.') || read_number(cell, ',')) return Look::number;
+  const std::string_view limit = censoring_limit(cell);
+  if (read_number(cell, '.') || read_number(cell, ',') || read_number(limit, '.')) return Look::number;
   return read_date(cell).any() ? Look::date : Look::word;
 }
 
@@ -49,11 +50,11 @@ struct Record {
   }
 };
 
-/// The first records that are not blank.
+/// The first records that are neither blank nor comments.
 std::vector<Record> sample(std::string_view text, char separator, Position start) {
   std::vector<Record> records;
   for (RecordReader reader(text, separator, start); records.size() < sample_size && reader.next();) {
-    if (records.emplace_back(reader).filled == 0) records.pop_back();
+    if (!is_blank(reader.cells()) && !is_comment(reader.cells())) records.emplace_back(reader);
   }
   return records;
 }
@@ -154,24 +155,39 @@ bool could_name_columns(const Record& record) {
   return !is_value(record.looks[0]) && (counting || std::all_of(numbers.begin(), numbers.end(), is_year));
 }
 
+/// A line such as "Cases, by region" falls into as many cells as a narrow table has.
+bool could_be_title(const Record& record, const Record& next) {
+  const auto has_space = [](const std::string& cell) { return cell.find(' ') != std::string::npos; };
+  const auto is_date = [](const std::string& cell) { return name_key(cell) == "date"; };
+  if (std::ranges::any_of(record.cells, is_date)) return false;
+  return next.start.line > record.end.line || std::ranges::any_of(record.cells, has_space) ||
+         std::ranges::any_of(next.cells, is_date);
+}
+
+/// Of the records above the first row, the one with the most words where the rows have numbers and dates.
+const Record* best_above(std::span<const Record> records, size_t first, const std::vector<Look>& columns) {
+  const size_t width = records[first].extent;
+  const Record* best = nullptr;
+  std::pair<size_t, size_t> most;
+  for (const Record& record : records.first(first)) {
+    const size_t named = record.filled + (record.cells[0].empty() ? 1 : 0);  // the row labels may have no name
+    if (record.cells.size() < width || 2 * named <= width) continue;
+    const std::pair score(agreement(record, columns).second, record.filled);
+    const bool replaces_title = score == most && best != nullptr && best->cells != record.cells &&
+                                record.values() == 0 && could_be_title(*best, *(best + 1));
+    if (score > most || replaces_title) std::tie(best, most) = std::pair(&record, score);
+  }
+  return best;
+}
+
 const Record& find_header(const std::vector<Record>& records, const LayoutHints& hints) {
+  const auto asked_for = std::ranges::find_if(
+      records, [&](const Record& record) { return record.has_all(hints.headers) && record.filled > 1; });
+  if (asked_for != records.end()) return *asked_for;
   const std::vector<Look> columns = column_looks(records);
   const size_t first = first_row(records, columns);
-  const Record* best = nullptr;
-  size_t most = 0;
-  for (size_t i = 0; i < records.size() && i <= first; ++i) {
-    const Record& record = records[i];
-    if (record.has_all(hints.headers) && record.filled > 1) return record;
-    if (first == records.size()) {  // nothing but text: the first record that is as full as any
-      if (record.filled > most) std::tie(best, most) = std::pair(&record, record.filled);
-      continue;
-    }
-    const size_t width = records[first].extent;
-    const bool wide_enough =
-        record.cells.size() >= width && 2 * (record.filled + (record.cells[0].empty() ? 1 : 0)) > width;
-    const size_t names = record.filled - agreement(record, columns).first;
-    if (i < first && wide_enough && names >= most) std::tie(best, most) = std::pair(&record, names);
-  }
+  if (first == records.size()) return *std::ranges::max_element(records, {}, &Record::filled);  // nothing but text
+  const Record* best = best_above(records, first, columns);
   if (best != nullptr) return *best;
   if (could_name_columns(records[first])) return records[first];
   const std::string line = std::to_string(records[first].start.line);
@@ -180,6 +196,12 @@ const Record& find_header(const std::vector<Record>& records, const LayoutHints&
                               .help = "add one, or set `header = 0` to call the columns 1, 2, ...; if line " + line +
                                       " is the header, set `header = " + line + "`",
                               .place = {hints.file, records[first].start.line}});
+}
+
+/// A line below the header that gives units: it has no number or date, and no label that would make it a row.
+bool gives_units(const Record& record, const std::vector<Look>& columns) {
+  const bool has_label = record.looks[0] == Look::word && !is_value(columns[0]);
+  return record.cells.size() > 1 && record.values() == 0 && !has_label && std::ranges::any_of(columns, is_value);
 }
 
 bool is_prose(const std::string& cell) {
@@ -208,7 +230,7 @@ void find_end(std::string_view text, Layout& layout) {
   const std::vector<Look> columns = column_looks(sample(text, layout.separator, layout.body));
   std::deque<Position> last;  // where the final records begin
   for (RecordReader reader(text, layout.separator, layout.body); reader.next();) {
-    if (std::ranges::all_of(reader.cells(), &std::string_view::empty)) continue;
+    if (is_blank(reader.cells()) || is_comment(reader.cells())) continue;
     last.push_back(reader.start());
     if (last.size() == sample_size + 1) last.pop_front();
   }
@@ -261,6 +283,11 @@ Layout find_layout(std::string_view text, const LayoutHints& hints) {
     layout.header = header.cells;
     layout.header_line = header.start.line;
     layout.body = header.end;
+    if (&header != records.data()) layout.has_title = true;
+    if (&header != &records.back() && gives_units(*(&header + 1), column_looks(records))) {
+      layout.units_line = (&header + 1)->start.line;
+      layout.body = (&header + 1)->end;
+    }
   }
   find_end(text, layout);
   return layout;

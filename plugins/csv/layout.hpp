@@ -18,6 +18,8 @@ struct Layout {
   char separator = ',';
   std::vector<std::string> header;
   uint32_t header_line = 0;
+  bool has_title = false;
+  uint32_t units_line = 0;  ///< 0 if there is none
   Position body;
   Position end;        ///< of the last row; notes may follow
   std::string note{};  ///< how the first of those begins

@@ -90,6 +90,7 @@ class TableReader {
 
   Table read() {
     const size_t rows = survey();
+    report_irregular_lines();
     check_conditions();
     settle();
     return convert(rows * std::max<size_t>(stacked_.size(), 1));
@@ -212,8 +213,7 @@ class TableReader {
 
   /// Blank lines, comments, and the header again where files were pasted together.
   bool is_filler(const Cells& cells) const {
-    if (cells[0].starts_with("# ")) return true;
-    if (layout_.header.size() > 1 && std::ranges::all_of(cells, &std::string_view::empty)) return true;
+    if (is_comment(cells) || (layout_.header.size() > 1 && is_blank(cells))) return true;
     return layout_.header_line > 0 && std::ranges::equal(cells, layout_.header);
   }
 
@@ -268,15 +268,26 @@ class TableReader {
       for (size_t i = 0; i < fields_.size(); ++i) readers_[i].survey(cells[fields_[i]], line);
       for (const size_t field : stacked_) stacked_values().survey(cells[field], line);
     });
+    return rows;
+  }
+
+  void report_irregular_lines() const {
     if (first_short_line_ > 0) {
       say_({Level::warning, "short-row", "this row has fewer cells than the header; the rest are read as missing",
             "check that the file is whole and that no cell was left out", place(first_short_line_)});
+    }
+    if (layout_.units_line > 0) {
+      say_({Level::note, "units-left-out", "this line has no number or date, so it is taken as units and left out", "",
+            place(layout_.units_line)});
+    }
+    if (layout_.has_title) {
+      say_({Level::note, "title-left-out", "this is taken as the header; what stands above it is left out",
+            "if it is not the header, give the right line as `header`", place(layout_.header_line)});
     }
     if (!layout_.note.empty()) {
       say_({Level::note, "notes-left-out", "what follows the table, from `" + layout_.note + "` on, is left out", "",
             place(layout_.end.line)});
     }
-    return rows;
   }
 
   void check_conditions() const {

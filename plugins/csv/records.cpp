@@ -23,6 +23,12 @@ std::string_view trim(std::string_view text) {
   return text;
 }
 
+bool is_blank(const std::vector<std::string_view>& cells) {
+  return std::all_of(cells.begin(), cells.end(), [](std::string_view cell) { return cell.empty(); });
+}
+
+bool is_comment(const std::vector<std::string_view>& cells) { return cells[0].starts_with("# "); }
+
 bool RecordReader::next() {
   if (next_.offset >= text_.size()) return false;
   start_ = next_;

@@ -12,6 +12,10 @@ namespace epipipe::csv {
 /// Without spaces, tabs, line ends and no-break spaces at either end.
 std::string_view trim(std::string_view text);
 
+bool is_blank(const std::vector<std::string_view>& cells);
+/// The record begins with "# ".
+bool is_comment(const std::vector<std::string_view>& cells);
+
 struct Position {
   size_t offset = 0;
   uint32_t line = 1;
