@@ -44,7 +44,7 @@ bool spells_missing(std::string_view cell) {
       "na", "n/a", "n.a.", "n.a", "<na>", "nan", "nat", "null", "none", "missing", "k.a.",    "n.d.",    "nd", "\\n",
       "-",  "--",  "–",    "—",   ".",    "..",  "...", "…",    "?",    "#n/a",    "#div/0!", "#value!", "#nv"};
   if (cell.empty()) return true;
-  if (is_digit(cell.front())) return false;
+  if (is_digit(cell.front()) || is_digit(cell.back())) return false;
   return std::any_of(spellings.begin(), spellings.end(), [cell](std::string_view spelling) {
     return std::equal(cell.begin(), cell.end(), spelling.begin(), spelling.end(),
                       [](char a, char b) { return (a >= 'A' && a <= 'Z' ? a - 'A' + 'a' : a) == b; });

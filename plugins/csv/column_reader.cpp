@@ -69,6 +69,11 @@ void ColumnReader::survey(std::string_view cell, uint32_t line) {
   const bool is_number = survey_number(cell, line);
   if (!is_number) not_number_.add(cell, line);
   if ((is_number && !named_like_date_) || !survey_date(cell, line)) not_date_.add(cell, line);
+  // So many words in a row settle it, and trying each further one as a date would take most of the time.
+  constexpr size_t enough_words = 1000;
+  if (kind_ == Kind::none && filled_ == enough_words && std::min(not_number_.count, not_date_.count) == filled_) {
+    kind_ = Kind::text;
+  }
 }
 
 bool ColumnReader::survey_number(std::string_view cell, uint32_t line) {
@@ -239,7 +244,7 @@ double ColumnReader::read(std::string_view cell) {
   last_cell_ = cell;
   if (kind_ == Kind::date) return last_value_ = read_value(cell);
   // Among text, only NA and its like are missing, and not where NA is one of several two-letter codes.
-  const std::string key = name_key(cell);
+  const std::string key = spells_missing(cell) ? name_key(cell) : std::string();
   const bool absent = (cell == "NA" && !two_letter_codes_) || key == "n/a" || key == "#n/a" || key == "null";
   return last_value_ = absent ? missing : column_.code(last_cell_);
 }

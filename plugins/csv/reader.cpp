@@ -10,9 +10,9 @@ namespace {
 
 using Cells = std::vector<std::string_view>;
 
-[[noreturn]] void refuse_option(const std::string& option, std::string headline, std::string help) {
-  throw InputError(
-      Diagnostic{.code = "bad-option", .headline = std::move(headline), .help = std::move(help), .option = option});
+[[noreturn]] void refuse_option(const std::string& option, const std::string& headline, const std::string& help,
+                                const char* code = "bad-option") {
+  throw InputError(Diagnostic{.code = code, .headline = headline, .help = help, .option = option});
 }
 
 /// One value or a list of them.
@@ -116,10 +116,8 @@ class TableReader {
     if (wanted.kind == Kind::number && wanted.number >= 1 && wanted.number <= static_cast<double>(header.size())) {
       return static_cast<size_t>(wanted.number) - 1;
     }
-    throw InputError(Diagnostic{.code = "missing-column",
-                                .headline = "`" + conventions_.file + "` has no column `" + name + "`",
-                                .help = suggest(name, header, "columns"),
-                                .option = option});
+    refuse_option(option, "`" + conventions_.file + "` has no column `" + name + "`", suggest(name, header, "columns"),
+                  "missing-column");
   }
 
   void choose_conditions() {
@@ -301,11 +299,10 @@ class TableReader {
         present.code(std::string(record.cells()[condition.field]));
       }
       const std::string& value = condition.spellings[static_cast<size_t>(unseen - condition.seen.begin())];
-      throw InputError(Diagnostic{.code = "missing-rows",
-                                  .headline = "`" + conventions_.file + "` has no row with `" + value +
-                                              "` in column `" + layout_.header[condition.field] + "`",
-                                  .help = suggest(value, present.labels, "values"),
-                                  .option = "where." + condition.name});
+      refuse_option("where." + condition.name,
+                    "`" + conventions_.file + "` has no row with `" + value + "` in column `" +
+                        layout_.header[condition.field] + "`",
+                    suggest(value, present.labels, "values"), "missing-rows");
     }
   }
 
