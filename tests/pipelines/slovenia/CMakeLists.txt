@@ -1,0 +1,1 @@
+epipipe_tests(slovenia SOURCES slovenia_test.cpp GROUPS shared slow shared-slow)
