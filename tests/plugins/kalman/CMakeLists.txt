@@ -1,1 +1,1 @@
-epipipe_tests(kalman SOURCES filter_test.cpp USES kalman_objects)
+epipipe_tests(kalman SOURCES filter_test.cpp kalman_test.cpp USES kalman_objects)

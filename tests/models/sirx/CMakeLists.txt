@@ -1,0 +1,1 @@
+epipipe_tests(sirx SOURCES sirx_test.cpp GROUPS shared)

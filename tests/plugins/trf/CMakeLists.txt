@@ -1,0 +1,1 @@
+epipipe_tests(trf SOURCES trf_test.cpp)
