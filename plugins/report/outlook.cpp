@@ -281,7 +281,7 @@ Html finding(const Results& results, const Topic& topic, const std::vector<Keys>
 // ---- The table and the charts ----
 
 Html overview_cell(const Results& results, const Topic& topic, const Keys& keys, const Html& heading) {
-  const Html flag = reliability_flag(results, *topic.step, keys);
+  Html flag = reliability_flag(results, *topic.step, keys);
   const auto found = topic.places.find(keys);
   if (found == topic.places.end()) return flag;
   const Outlook& outlook = found->second;

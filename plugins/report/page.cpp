@@ -7,11 +7,6 @@ const char* page_template();
 
 namespace {
 
-std::string run_text(const Results& results, const char* column) {
-  const Table& run = results.table("", "run");
-  return run.rows() == 0 ? std::string() : text_at(run, column, 0);
-}
-
 /// "location=1, origin=2021-11-01" with the labels of its levels, if it names exactly the step's keys.
 std::string job_label(const Results& results, const std::string& step, const std::string& job) {
   const Step* found = results.find_step(step);
@@ -33,7 +28,7 @@ std::string base_name(const std::string& path) { return path.substr(path.find_la
 
 Html alerts(const Results& results) {
   Html boxes;
-  if (run_text(results, "simulated") == "1") {
+  if (results.run_text("simulated") == "1") {
     boxes += element("p.alert.warning", element("b", "Simulated data.") +
                                             " This report was made from a simulated sample. It says nothing about "
                                             "any real epidemic.");
@@ -62,7 +57,7 @@ std::string dateline(const Results& results) {
   }
   std::vector<std::string> parts;
   if (!std::isnan(last)) parts.push_back("Data to " + day_text(last, true) + ".");
-  if (const auto made = Date::from_iso(run_text(results, "started").substr(0, 10))) {
+  if (const auto made = Date::from_iso(results.run_text("started").substr(0, 10))) {
     parts.push_back("Made on " + day_text(made->days, true) + ".");
   }
   const Table& messages = results.table("", "messages");
@@ -139,12 +134,12 @@ Html data_section(const Results& results) {
   }
   section += messages_of(results, "") + folded("All steps of the pipeline", step_table(results), false);
   const Table& params = results.table("", "params");
-  std::vector<std::string> settings{"seed " + run_text(results, "seed")};
+  std::vector<std::string> settings{"seed " + results.run_text("seed")};
   for (size_t row = 0; row < params.rows(); ++row) {
     settings.push_back(text_at(params, "name", row) + " = " + text_at(params, "value", row));
   }
-  return section + element("p.note", "Made by epipipe " + run_text(results, "version") + " from " +
-                                         base_name(run_text(results, "pipeline")) + " with " + join(settings) +
+  return section + element("p.note", "Made by epipipe " + results.run_text("version") + " from " +
+                                         base_name(results.run_text("pipeline")) + " with " + join(settings) +
                                          ". Charts by Chart.js (MIT licence).");
 }
 
@@ -195,9 +190,9 @@ std::string render_page(const Results& results, const std::string& about) {
     links += element("a", section.heading, {{"href", std::string("#") + section.id}});
     content += element("section", element("h2", section.heading) + section.content, {{"id", section.id}});
   }
-  const std::string title = run_text(results, run_text(results, "title").empty() ? "pipeline" : "title");
+  const std::string title = results.run_text("title");
   const Html header = element("h1", title) + element_if("p.note", dateline(results)) + alerts(results) +
-                      element_if("p", about.empty() ? run_text(results, "about") : about) + element("nav", links);
+                      element_if("p", about.empty() ? results.run_text("about") : about) + element("nav", links);
 
   // The later slot is filled first, so that no inserted text is ever searched.
   std::string page = page_template();
@@ -205,7 +200,7 @@ std::string render_page(const Results& results, const std::string& about) {
     page.replace(page.find(slot), slot.size(), html.markup());
   };
   fill("<!--body-->", element("header", header) + content);
-  fill("<!--title-->", title + (run_text(results, "simulated") == "1" ? " (simulated data)" : ""));
+  fill("<!--title-->", title + (results.run_text("simulated") == "1" ? " (simulated data)" : ""));
   return page;
 }
 

@@ -166,6 +166,11 @@ const Table& Results::table(const std::string& step, const std::string& name) co
   return entry->second;
 }
 
+std::string Results::run_text(std::string_view column) const {
+  const Table& run = table("", "run");
+  return run.rows() == 0 ? std::string() : text_at(run, column, 0);
+}
+
 const std::vector<Series>& Results::series(const Step& step, const std::string& name) const {
   const auto [entry, added] = series_.try_emplace({step.name, name});
   if (added) {
@@ -264,11 +269,10 @@ std::vector<const Step*> Results::lineage(const Step& step) const {
 const Table* Results::table_for(const std::string& option, const std::string& step,
                                 const std::vector<std::string>& columns) const {
   const Table& found = table(step, "table");
-  if (find_step(step) == nullptr) {
-    std::vector<std::string> names;
-    names.reserve(steps_.size());
-    for (const Step& known : steps_) names.push_back(known.name);
-    warn(option, "the report leaves out step `" + step + "`, which is not in this run", suggest(step, names, "steps"));
+  std::vector<std::string> names = split_at_commas(run_text("left_out"));  // by --only
+  for (const Step& known : steps_) names.push_back(known.name);
+  if (std::find(names.begin(), names.end(), step) == names.end()) {
+    warn(option, "there is no step `" + step + "`", suggest(step, names, "steps"));
   }
   if (found.rows() == 0) return nullptr;
   for (const std::string& column : columns) {

@@ -38,6 +38,8 @@ class Results {
   const Step* find_step(const std::string& name) const;
   /// Empty if there is none. The tables of the run itself belong to the step "".
   const Table& table(const std::string& step, const std::string& name) const;
+  /// A cell of the one row that describes the run, such as "title".
+  std::string run_text(std::string_view column) const;
   /// A step's table "forecast", "summary", "observed" or "prior".
   const std::vector<Series>& series(const Step& step, const std::string& name) const;
   /// What was reported for a series: by the setting `observed`, else by the step itself, else by a step that it needs.
