@@ -47,6 +47,18 @@ V stirling_correction(V inverse) {
   return inverse * polynomial(inverse * inverse, lgamma_series);
 }
 
+/// These two are for x >= 10.
+template <class V>
+V large_lgamma(V x) {
+  return (x - 0.5) * (log(x) - 1) + (log_root_two_pi - 0.5) + stirling_correction(1 / x);
+}
+
+template <class V>
+V large_digamma(V x) {
+  const V inverse = 1 / x;
+  return log(x) - 0.5 * inverse - polynomial(inverse * inverse, digamma_series);
+}
+
 template <class V>
 V small_lgamma(V x) {
   const V whole = nearest_whole(x);
@@ -61,9 +73,7 @@ V small_lgamma(V x) {
 template <class V>
 V lgamma(V x) {
   V result{};
-  if (any(x >= stirling_start)) {
-    result = (x - 0.5) * (log(x) - 1) + (log_root_two_pi - 0.5) + stirling_correction(1 / x);
-  }
+  if (any(x >= stirling_start)) result = large_lgamma(x);
   if (any(x < stirling_start)) result = x < stirling_start ? small_lgamma(x) : result;
   return only_if(x > 0, result);
 }
@@ -126,10 +136,7 @@ V digamma(V x) {
   constexpr double root = 1.4616321449683622;
   constexpr double root_rest = 9.549995429965697e-17;
   V result{};
-  if (any(x >= stirling_start)) {
-    const V inverse = 1 / x;
-    result = log(x) - 0.5 * inverse - polynomial(inverse * inverse, digamma_series);
-  }
+  if (any(x >= stirling_start)) result = large_digamma(x);
   if (any(x < stirling_start)) {
     const V distance = (x - root) - root_rest;
     const V rise = digamma_rising(at_most(x, root), magnitude(distance));
@@ -137,5 +144,41 @@ V digamma(V x) {
   }
   return only_if(x > 0, result);
 }
+
+/// digamma_rising if `derivative`, and otherwise log_rising, for one `a`. Counts with a moderate `a`, the usual case,
+/// lose nothing by plain subtraction, which takes a third of the time.
+template <class V, bool derivative>
+class Rising {
+ public:
+  Rising() = default;
+  explicit Rising(V a) : a_(a), at_a_(shifted_series(a)) {}
+
+  V shape() const { return a_; }
+
+  V operator()(V n) const {
+    const auto plain = a_ > 1e-100 && a_ < 64 && (n >= 1 || n == 0);
+    V result{};
+    if (any(plain)) result = n == 0 ? V{} : shifted_series(a_ + n) - at_a_;
+    if (any(!plain)) result = plain ? result : derivative ? digamma_rising(a_, n) : log_rising(a_, n);
+    return result;
+  }
+
+ private:
+  /// lgamma or digamma with a small absolute error. With y = x (x + 9), the product x (x + 1) ... (x + 9) is
+  /// y (y + 8) (y + 14) (y + 18) (y + 20).
+  static V shifted_series(V x) {
+    static constexpr std::array<double, 6> product{0, 40320, 12176, 1308, 60, 1};
+    const auto small = x < stirling_start;
+    const V large = small ? x + stirling_start : x;
+    const V series = derivative ? large_digamma(large) : large_lgamma(large);
+    if (!any(small)) return series;
+    const V y = x * (x + 9);
+    const auto [value, slope] = secant(y, y, product);
+    return small ? series - (derivative ? (2 * x + 9) * slope / value : log(value)) : series;
+  }
+
+  V a_ = splat<V>(not_a_number);
+  V at_a_{};
+};
 
 }  // namespace epipipe::math::lanes

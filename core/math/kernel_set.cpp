@@ -15,16 +15,7 @@ template <class Function, class... Array>
 void each_vector(Function function, double* result, size_t size, const Array*... arrays) {
   const auto count = static_cast<ptrdiff_t>(size);
   for (ptrdiff_t i = 0; i < count; i += width) {
-    const bool whole = i + width <= count;
-    const auto read = [&](const double* x) {
-      return whole ? load(x + i) : load(x + i, first_lanes(count - i), splat<Vector>(x[i]));
-    };
-    const Vector value = function(read(arrays)...);
-    if (whole) {
-      store(result + i, value);
-    } else {
-      store(result + i, first_lanes(count - i), value);
-    }
+    store_before(result, i, count, function(load_within(arrays, i, {i, count}, splat<Vector>(arrays[i]))...));
   }
 }
 
@@ -33,17 +24,13 @@ template <Vector (*function)(Vector)>
   each_vector([](Vector u) { return keep_nan(u, function(u)); }, result, count, x);
 }
 
-template <Vector (*function)(Vector, Vector)>
-[[gnu::flatten]] void binary(const double* x, const double* y, double* result, size_t count) {
-  each_vector([](Vector u, Vector v) { return keep_nan(u, keep_nan(v, function(u, v))); }, result, count, x, y);
-}
-
-template <bool by_shape>
-[[gnu::flatten]] void gamma_cdf(const double* a, const double* x, double* result, size_t count) {
-  GammaCdf<Vector, by_shape> cdf;
-  const auto at = [&cdf](Vector shape, Vector point) {
-    if (any(shape != cdf.shape())) cdf = GammaCdf<Vector, by_shape>(shape);
-    return keep_nan(shape, keep_nan(point, cdf(point)));
+/// For a function of two arguments that does what depends on the first alone once, while that stays the same.
+template <class Function>
+[[gnu::flatten]] void binary(const double* a, const double* x, double* result, size_t count) {
+  Function function;
+  const auto at = [&function](Vector shape, Vector point) {
+    if (any(shape != function.shape())) function = Function(shape);
+    return keep_nan(shape, keep_nan(point, function(point)));
   };
   each_vector(at, result, count, a, x);
 }
@@ -63,13 +50,9 @@ template <class... Array>
     even += (load(arrays + i) * ...);
     i += width;
   }
-  if (i < count) odd += (load(arrays + i, first_lanes(count - i), Vector{}) * ...);
+  if (i < count) odd += (load_within(arrays, i, {i, count}) * ...);
   return add_lanes(even + odd);
 }
-
-struct Interval {
-  ptrdiff_t first, end;
-};
 
 ptrdiff_t smaller(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
 ptrdiff_t larger(ptrdiff_t a, ptrdiff_t b) { return a < b ? b : a; }
@@ -97,64 +80,71 @@ struct Slide {
   }
 
  private:
-  /// The terms k with `low <= direction * k < high`.
-  Interval terms_with_shift(ptrdiff_t low, ptrdiff_t high) const {
+  static constexpr ptrdiff_t group = 2 * width;
+
+  /// The terms that some result in [i, end) has.
+  Interval terms_of(ptrdiff_t i, ptrdiff_t end) const {
+    const ptrdiff_t low = readable.first - (end - 1);
+    const ptrdiff_t high = readable.end - i;
     return direction > 0 ? Interval{larger(terms.first, low), smaller(terms.end, high)}
                          : Interval{larger(terms.first, 1 - high), smaller(terms.end, 1 - low)};
   }
 
-  /// Several vectors of results at once, so that their sums overlap in time.
+  /// Several vectors of results at once. What lies outside the pairs counts as zero, which is exact unless it meets
+  /// an infinity or a NaN; a result that shows one is summed again, term by term.
   template <size_t vectors>
   void block(ptrdiff_t i, ptrdiff_t end) const {
-    constexpr ptrdiff_t size = vectors * width;
-    const Interval some = terms_with_shift(readable.first - i - (smaller(size, end - i) - 1), readable.end - i);
-    Interval all = terms_with_shift(readable.first - i, readable.end - i - (size - 1));
-    if (all.first >= all.end) all = {some.end, some.end};
-    std::array<Vector, vectors> totals{};
-    add_at_edge(totals, i, {some.first, all.first});
-    add_inside(totals, i, all);
-    add_at_edge(totals, i, {all.end, some.end});
+    const Interval range = terms_of(i, smaller(end, i + static_cast<ptrdiff_t>(vectors) * width));
+    std::array<Vector, 2 * vectors> totals{};
+    for (ptrdiff_t k = range.first; k < range.end; k += group) add_group<vectors>(totals, i, k, range.end);
 #pragma GCC unroll 4
     for (size_t j = 0; j < vectors; ++j, i += width) {
-      const Selection lanes = first_lanes(end - i);
-      if (i + width <= end) {
-        store(result + i, accumulate ? load(result + i) + totals[j] : totals[j]);
-      } else {
-        store(result + i, lanes, accumulate ? load(result + i, lanes, Vector{}) + totals[j] : totals[j]);
-      }
+      Vector total = totals[j] + totals[vectors + j];
+      if (any(is_nan(total))) [[unlikely]]
+        total = resummed(total, i, end);
+      if constexpr (accumulate) total += load_within(result, i, {i, end});
+      store_before(result, i, end, total);
     }
   }
 
+  /// Adds the terms from k on, two vectors' worth. Loading x at every shift would cross a cache line each time, so it
+  /// is loaded once and shifted in registers, and each shifted vector serves two terms.
   template <size_t vectors>
-  void add_inside(std::array<Vector, vectors>& totals, ptrdiff_t i, Interval range) const {
-    std::array<Vector, vectors> others{};
-    ptrdiff_t k = range.first;
-    const auto add = [&](std::array<Vector, vectors>& sums, ptrdiff_t term) {
-#pragma GCC unroll 4
-      for (size_t j = 0; j < vectors; ++j) sums[j] += factors[term] * load(x + i + direction * term + j * width);
-    };
-    for (; k + 1 < range.end; k += 2) {
-      add(totals, k);
-      add(others, k + 1);
+  void add_group(std::array<Vector, 2 * vectors>& totals, ptrdiff_t i, ptrdiff_t k, ptrdiff_t end) const {
+    std::array<double, group> padded;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+    const double* factor = factors + k;
+    if (k + group > end) {
+      store(padded.data(), load_within(factors, k, {k, end}));
+      store(padded.data() + width, load_within(factors, k + width, {k, end}));
+      factor = padded.data();
     }
-    if (k < range.end) add(totals, k);
-#pragma GCC unroll 4
-    for (size_t j = 0; j < vectors; ++j) totals[j] += others[j];
+    const ptrdiff_t first = direction > 0 ? i + k : i - (k + group - 1);
+    std::array<Vector, vectors + 2> window;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+#pragma GCC unroll 6
+    for (size_t j = 0; j < window.size(); ++j)
+      window[j] = load_within(x, first + static_cast<ptrdiff_t>(j) * width, readable);
+    for_each_lane([&]<int shift>() {
+      const double near = factor[direction > 0 ? shift : group - 1 - shift];
+      const double far = factor[direction > 0 ? width + shift : width - 1 - shift];
+#pragma GCC unroll 5
+      for (size_t j = 0; j <= vectors; ++j) {
+        const Vector values = shifted<shift>(window[j], window[j + 1]);
+        if (j < vectors) totals[j] += near * values;
+        if (j > 0) totals[vectors + j - 1] += far * values;
+      }
+    });
   }
 
-  template <size_t vectors>
-  void add_at_edge(std::array<Vector, vectors>& totals, ptrdiff_t i, Interval range) const {
-    Vector index = count_from(i + direction * range.first);
-    for (ptrdiff_t k = range.first; k < range.end; ++k, index += direction) {
-#pragma GCC unroll 4
-      for (size_t j = 0; j < vectors; ++j) {
-        const auto offset = static_cast<ptrdiff_t>(j) * width;
-        const Selection lanes = lanes_between(index, static_cast<double>(readable.first - offset),
-                                              static_cast<double>(readable.end - offset));
-        totals[j] = add_product(totals[j], lanes, splat<Vector>(factors[k]),
-                                load(x + i + direction * k + offset, lanes, Vector{}));
-      }
+  [[gnu::noinline, gnu::flatten]] Vector resummed(Vector total, ptrdiff_t i, ptrdiff_t end) const {
+    for (ptrdiff_t lane = 0; lane < smaller(width, end - i); ++lane) {
+      if (!is_nan(total[lane])) continue;
+      const Interval range = terms_of(i + lane, i + lane + 1);
+      double sum = 0;
+      for (ptrdiff_t k = range.first; k < range.end && !is_nan(sum); ++k)
+        sum += factors[k] * x[i + lane + direction * k];
+      total[lane] = sum;
     }
+    return total;
   }
 };
 
@@ -189,10 +179,10 @@ constexpr KernelSet kernels{.lanes = width,
                             .lgamma = unary<lgamma<Vector>>,
                             .digamma = unary<digamma<Vector>>,
                             .normal_cdf = unary<normal_cdf<Vector>>,
-                            .log_rising = binary<log_rising<Vector>>,
-                            .digamma_rising = binary<digamma_rising<Vector>>,
-                            .gamma_cdf = gamma_cdf<false>,
-                            .gamma_cdf_by_shape = gamma_cdf<true>,
+                            .log_rising = binary<Rising<Vector, false>>,
+                            .digamma_rising = binary<Rising<Vector, true>>,
+                            .gamma_cdf = binary<GammaCdf<Vector, false>>,
+                            .gamma_cdf_by_shape = binary<GammaCdf<Vector, true>>,
                             .sum = sum_of_products<double>,
                             .dot = sum_of_products<double, double>,
                             .convolve = convolve,

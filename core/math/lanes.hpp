@@ -8,6 +8,10 @@
 #include <cstdint>
 #include <limits>
 
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
 namespace epipipe::math::lanes {
 
 constexpr double infinity = std::numeric_limits<double>::infinity();
@@ -26,9 +30,20 @@ inline bool any(bool holds) { return holds; }
 
 template <class Mask>
 bool any(Mask holds) {
-  int64_t joined = 0;
-  for (size_t lane = 0; lane < width_of<Mask>; ++lane) joined |= holds[lane];
-  return joined != 0;
+  // NOLINTBEGIN(portability-simd-intrinsics)
+#if defined(__AVX512F__)
+  return _mm512_movepi64_mask(std::bit_cast<__m512i>(holds)) != 0;
+#elif defined(__AVX2__)
+  return _mm256_movemask_pd(std::bit_cast<__m256d>(holds)) != 0;
+#else
+  return (holds[0] | holds[1]) != 0;
+#endif
+  // NOLINTEND(portability-simd-intrinsics)
+}
+
+template <class V>
+auto is_nan(V x) {
+  return x != x;  // NOLINT(misc-redundant-expression)
 }
 
 template <class V>
@@ -74,7 +89,7 @@ V only_if(Mask valid, V result) {
 /// `result`, or the argument itself where that is NaN.
 template <class V>
 V keep_nan(V argument, V result) {
-  return argument != argument ? argument : result;  // NOLINT(misc-redundant-expression)
+  return is_nan(argument) ? argument : result;
 }
 
 /// For arguments outside a function's domain: the first that is NaN, or else a plain one.

@@ -2,12 +2,9 @@
 #pragma once
 
 #include <cstring>
+#include <utility>
 
 #include "core/math/lanes.hpp"
-
-#ifdef __AVX2__
-#include <immintrin.h>
-#endif
 
 namespace epipipe::math::lanes {
 
@@ -32,61 +29,63 @@ static inline Vector load(const double* from) {
 
 static inline void store(double* to, Vector x) { std::memcpy(to, &x, sizeof x); }
 
-/// first, first + 1, ...
-static inline Vector count_from(ptrdiff_t first) {
-  Vector offsets{};
-  for (int lane = 0; lane < width; ++lane) offsets[lane] = lane;
-  return offsets + static_cast<double>(first);
+/// The indices from `first` up to but not including `end`.
+struct Interval {
+  ptrdiff_t first, end;
+};
+
+/// Whether the indices i, i + 1, ... are within the interval.
+static inline Mask lanes_within(ptrdiff_t i, Interval interval) {
+  Mask lanes{};
+  for (int lane = 0; lane < width; ++lane) lanes[lane] = lane;
+  return lanes >= interval.first - i && lanes < interval.end - i;
 }
 
-/// Some of a vector's lanes. Memory under the others is never touched.
+// The next two touch no memory outside their bounds.
 // NOLINTBEGIN(portability-simd-intrinsics)
+
+/// x[i], x[i + 1], ..., with `others` where the index is not `readable`.
+static inline Vector load_within(const double* x, ptrdiff_t i, Interval readable, Vector others = Vector{}) {
+  if (i >= readable.first && i + width <= readable.end) [[likely]]
+    return load(x + i);
+  const Mask lanes = lanes_within(i, readable);
 #if defined(__AVX512F__)
-using Selection = __mmask8;
-
-static inline Selection lanes_between(Vector index, double first, double end) {
-  return _mm512_mask_cmp_pd_mask(_mm512_cmp_pd_mask(index, splat<Vector>(first), _CMP_GE_OQ), index, splat<Vector>(end),
-                                 _CMP_LT_OQ);
-}
-static inline Vector load(const double* from, Selection lanes, Vector others) {
-  return _mm512_mask_loadu_pd(others, lanes, from);
-}
-static inline void store(double* to, Selection lanes, Vector x) { _mm512_mask_storeu_pd(to, lanes, x); }
-static inline Vector add_product(Vector total, Selection lanes, Vector x, Vector y) {
-  return _mm512_mask3_fmadd_pd(x, y, total, lanes);
-}
+  return _mm512_mask_loadu_pd(others, _mm512_movepi64_mask(std::bit_cast<__m512i>(lanes)), x + i);
+#elif defined(__AVX2__)
+  return lanes ? _mm256_maskload_pd(x + i, std::bit_cast<__m256i>(lanes)) : others;
 #else
-using Selection = Mask;
+  return Vector{lanes[0] != 0 ? x[i] : others[0], lanes[1] != 0 ? x[i + 1] : others[1]};
+#endif
+}
 
-static inline Selection lanes_between(Vector index, double first, double end) { return index >= first && index < end; }
-static inline Vector add_product(Vector total, Selection lanes, Vector x, Vector y) {
-  return lanes ? total + x * y : total;
-}
-#if defined(__AVX2__)
-static inline Vector load(const double* from, Selection lanes, Vector others) {
-  return lanes ? _mm256_maskload_pd(from, std::bit_cast<__m256i>(lanes)) : others;
-}
-static inline void store(double* to, Selection lanes, Vector x) {
-  _mm256_maskstore_pd(to, std::bit_cast<__m256i>(lanes), x);
-}
+/// Sets x[i], x[i + 1], ..., as far as they come before `end`, which is after i.
+static inline void store_before(double* x, ptrdiff_t i, ptrdiff_t end, Vector values) {
+  if (i + width <= end) [[likely]]
+    return store(x + i, values);
+#if defined(__AVX512F__)
+  _mm512_mask_storeu_pd(x + i, static_cast<__mmask8>((1U << static_cast<unsigned>(end - i)) - 1), values);
+#elif defined(__AVX2__)
+  _mm256_maskstore_pd(x + i, std::bit_cast<__m256i>(lanes_within(i, {i, end})), values);
 #else
-static inline Vector load(const double* from, Selection lanes, Vector others) {
-  for (int lane = 0; lane < width; ++lane) {
-    if (lanes[lane] != 0) others[lane] = from[lane];
-  }
-  return others;
-}
-static inline void store(double* to, Selection lanes, Vector x) {
-  for (int lane = 0; lane < width; ++lane) {
-    if (lanes[lane] != 0) to[lane] = x[lane];
-  }
-}
+  x[i] = values[0];
 #endif
-#endif
+}
 // NOLINTEND(portability-simd-intrinsics)
 
-static inline Selection first_lanes(ptrdiff_t count) {
-  return lanes_between(count_from(0), 0, static_cast<double>(count));
+/// The vector that begins `shift` lanes into `low` and goes on in `high`.
+template <int shift>
+static Vector shifted(Vector low, Vector high) {
+  return [&]<int... lane>(std::integer_sequence<int, lane...>) {
+    return __builtin_shufflevector(low, high, (shift + lane)...);
+  }(std::make_integer_sequence<int, width>{});
+}
+
+/// Calls `action.template operator()<lane>()` for each lane.
+template <class Action>
+static void for_each_lane(Action action) {
+  [&]<int... lane>(std::integer_sequence<int, lane...>) {
+    (action.template operator()<lane>(), ...);
+  }(std::make_integer_sequence<int, width>{});
 }
 
 static inline double add_lanes(Vector x) {

@@ -255,6 +255,20 @@ TEST_CASE("convolutions touch exactly their pairs") {
   }
 }
 
+TEST_CASE("a missing value or an infinity spoils only the results that pair with it") {
+  const Numbers ones(50, 1);
+  Numbers series = ones;
+  series[20] = marked_nan;
+  const Numbers weights{1, 1, 1, 1, infinity};
+  for (const KernelSet* set : supported_kernel_sets()) {
+    Numbers y(series.size());
+    set->convolve({50, 4, 0}, series.data(), weights.data(), y.data());
+    for (size_t t = 3; t < y.size(); ++t) REQUIRE((t >= 20 && t < 24 ? is_marked(y[t]) : y[t] == 4));
+    set->convolve({50, 5, 0}, ones.data(), weights.data(), y.data());
+    CHECK((y[0] == 1 && y[3] == 4 && y[4] == infinity));
+  }
+}
+
 TEST_CASE("sums and elementwise kernels stop at every length") {
   Numbers x(41);
   std::iota(x.begin(), x.end(), 1);
