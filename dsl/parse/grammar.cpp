@@ -51,6 +51,7 @@ constexpr Ahead at_label{[](const Token* next) { return is_word_before(next, "="
 constexpr Ahead at_binding{[](const Token* next) { return is_word_before(next, "in"); }};
 constexpr Ahead at_schedule{[](const Token* next) { return next->is("schedule") && next[1].is("("); }};
 constexpr Ahead at_statement_end{[](const Token* next) { return next->ends_statement(); }};
+constexpr Ahead at_item_end{[](const Token* next) { return next->ends_statement() || next->is_one_of(", ) ]"); }};
 constexpr Ahead at_file_end{[](const Token* next) { return next->kind == Kind::file_end; }};
 constexpr Ahead not_at_comparison{[](const Token* next) { return !next->is_one_of("< <= > >= == !="); }};
 constexpr Ahead not_at_value{[](const Token* next) { return !next->is("="); }};
@@ -135,7 +136,9 @@ constexpr auto primary_def =
 constexpr auto subscript_def = token("[") >> wrap<E::subscript> >> (argument >> adopt) % comma >> closing_bracket
                                >> act<&B::close>;
 
-constexpr auto range_def = expression >> -(joining("..") >> wrap<E::range> >> expression >> adopt);
+/// The end may be left open, as in `lags = 1..`, so this operator does not join lines.
+constexpr auto range_def = expression >> -(token("..") >> wrap<E::range> >>
+                                           ((at_item_end >> open<E::missing>) | expression) >> adopt);
 
 constexpr auto labelled = word >> act<&B::begin_label> >> joining("=") >> range >> act<&B::end_label>;
 

@@ -122,6 +122,8 @@ TEST_CASE("every statement parses") {
              {"x[a in age, old, lag = 3, \"0-4\"] = 1", "let x [a|age|] [|old|] [|lag|3] [|0-4|] = 1"},
              {"fn f(a, b) = a\nfn g() = 1", "fn f $a $b = a; fn g = 1"},
              {"delay d = Gamma(mean = 5) with lags = 1..15", "delay d = (Gamma mean=5) with lags=(.. 1 15)"},
+             {"delay d = e with lags = 1.., a = 2..\nx = 1",
+              "delay d = e with lags=(.. 1 missing) with a=(.. 2 missing); let x = 1"},
              {"state x ~ N(x[t-1])\ninitial x ~ N(0)\ninitial y = 0",
               "state x ~ (N (at x (- t 1))); initial x ~ (N 0); initial y = 0"},
              {"compartment S[age] = N - 1, R", "compartment S [|age|] = (- N 1); compartment R"},
