@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "core/fit/options.hpp"
-#include "core/fit/result_tables.hpp"
+#include "core/pipeline/job_folder.hpp"
 
 namespace epipipe::fitting {
 namespace {
@@ -12,16 +12,6 @@ struct DrawColumn {
   std::string name;
   std::span<const double> draws;
 };
-
-/// Percent-encodes what could leave a folder or end a line.
-std::string escaped(const std::string& text) {
-  std::string safe;
-  for (const unsigned char byte : text) {
-    const bool plain = std::isalnum(byte) != 0 || byte == '-' || byte == '_' || byte >= 0x80;
-    safe += plain ? std::string(1, static_cast<char>(byte)) : fmt::format("%{:02X}", byte);
-  }
-  return safe;
-}
 
 /// CmdStan numbers the elements of an array, so the comments say what the numbers stand for.
 std::string legend(const FittedModel& fitted, const Summary& summary) {
@@ -87,8 +77,7 @@ void add_draw_files(const Paths& paths, const Summary& summary, const Table& sam
     auto position = columns.begin();
     for (const Column& column : sampler.columns) position = columns.insert(position, {column.name, column.values}) + 1;
   }
-  std::string folder = "draws/";
-  for (const auto& [key, value] : keys) folder += escaped(key) + "=" + escaped(value.spelling()) + "/";
+  const std::string folder = "draws/" + job_folder(keys);
   const size_t chains = std::max<size_t>(paths.chains(), 1);
   const size_t length = paths.count() / chains;
   const std::string comments = legend(paths.fitted(), summary);

@@ -109,17 +109,16 @@ Json describe(const DensityValue& value, const epi_unknowns& unknowns) {
   double likelihood = 0;
   double prior = 0;
   Json terms = Json::object();
+  Json parts = Json::object();
   for (const DensityTerm& term : value.terms) {
     (term.is_likelihood ? likelihood : prior) += term.value;
     terms[term.name] = term.value + (terms.contains(term.name) ? terms[term.name].get<double>() : 0);
+    for (const auto& [label, part] : term.parts) parts[label] = part;
   }
   Json gradient = Json::object();
   for (size_t i = 0; i < value.gradient.size(); ++i) gradient[unknowns.names[i]] = value.gradient[i];
-  return {{"log_density", likelihood + prior},
-          {"log_likelihood", likelihood},
-          {"log_prior", prior},
-          {"terms", terms},
-          {"gradient", gradient}};
+  return {{"log_density", likelihood + prior}, {"log_likelihood", likelihood}, {"log_prior", prior}, {"terms", terms},
+          {"terms_by_level", parts},           {"gradient", gradient}};
 }
 
 /// Every output, and the centre of every observed series, over lead, window and horizon.

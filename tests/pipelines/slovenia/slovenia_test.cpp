@@ -86,8 +86,9 @@ TEST_CASE("Slovenia: the density, term by term", "[shared]") {
   }
   for (const auto& [stream, series] : series_of) {
     INFO(name << " " << stream);
-    const double both_waves = term("loglik_" + stream + "_1") + term("loglik_" + stream + "_2");
-    CHECK(found["terms"][series].get<double>() == Approx(both_waves).epsilon(1e-6));
+    const Json& by_wave = found["terms_by_level"];
+    CHECK(by_wave.at(series + "[1]").get<double>() == Approx(term("loglik_" + stream + "_1")).epsilon(1e-6));
+    CHECK(by_wave.at(series + "[2]").get<double>() == Approx(term("loglik_" + stream + "_2")).epsilon(1e-6));
   }
   CHECK(found["log_density"].get<double>() == Approx(term("total")).epsilon(1e-6));
 }
