@@ -1,0 +1,1 @@
+epipipe_tests(renewal SOURCES renewal_test.cpp GROUPS shared shared-slow)

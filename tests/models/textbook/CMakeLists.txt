@@ -1,0 +1,1 @@
+epipipe_tests(textbook SOURCES textbook_test.cpp GROUPS shared)
