@@ -4,8 +4,6 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include <csignal>
-
 namespace epipipe::cli {
 namespace {
 
@@ -34,13 +32,6 @@ std::string context_of(const std::string& step, std::vector<std::string> jobs) {
     jobs.push_back(fmt::format("and {} more jobs", more));
   }
   return "step `" + step + '`' + (jobs.empty() ? "" : " (" + join(jobs, "; ") + ')');
-}
-
-extern "C" void on_interrupt(int signal) {
-  constexpr std::string_view text = "\nInterrupted. Finished jobs are kept, so the same command goes on from here.\n";
-  [[maybe_unused]] const ssize_t written = ::write(STDERR_FILENO, text.data(), text.size());
-  std::signal(signal, SIG_DFL);
-  std::raise(signal);
 }
 
 }  // namespace
@@ -112,7 +103,5 @@ void print_columns(const std::vector<std::vector<std::string>>& rows, size_t tex
 std::string counted(size_t count, const std::string& noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }
-
-void stop_on_interrupt() { std::signal(SIGINT, on_interrupt); }
 
 }  // namespace epipipe::cli

@@ -37,7 +37,4 @@ void print_columns(const std::vector<std::vector<std::string>>& rows, size_t tex
 /// "1 job", "2 jobs".
 std::string counted(size_t count, const std::string& noun);
 
-/// Ends the program at once on Ctrl-C. That is safe at any moment, since results appear only by renaming.
-void stop_on_interrupt();
-
 }  // namespace epipipe::cli

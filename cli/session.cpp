@@ -1,9 +1,11 @@
 #include "cli/session.hpp"
 
+#include <epipipe/draft.h>
 #include <fmt/core.h>
 
 #include "core/graph/evaluator.hpp"
 #include "core/pipeline/output_folder.hpp"
+#include "core/pipeline/signals.hpp"
 #include "core/pipeline/workers.hpp"
 #include "dsl/dsl.hpp"
 
@@ -49,7 +51,7 @@ void Session::choose_evaluator(const std::optional<std::string>& name) {
   const void* generator = nullptr;
   for (const auto& [plugin, file] : toolkit_.registry.plugins()) {
     if (name.value_or("jit") != plugin->name || plugin->extension == nullptr) continue;
-    generator = plugin->extension("code-generator/draft1");
+    generator = plugin->extension(EPI_EXTENSION_CODE_GENERATOR);
     if (generator != nullptr) toolkit_.evaluator_file = file;
   }
   if (name == "jit" && generator == nullptr) {
@@ -66,7 +68,7 @@ RunObserver Session::observer() {
 }
 
 int Session::run(const Plan& plan, const Summary& summary) {
-  stop_on_interrupt();
+  handle_signals();
   const RunOutcome outcome = run_pipeline(plan, options_, observer());
   console_.clear_progress();
   if (outcome.status == Status::bad_input) {

@@ -5,13 +5,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <csignal>
 #include <epipipe/encoding.hpp>
 #include <epipipe/text.hpp>
 #include <set>
 
 #include "core/options/settings.hpp"
 #include "core/pipeline/files.hpp"
+#include "core/pipeline/signals.hpp"
 
 namespace epipipe {
 namespace {
@@ -52,23 +52,6 @@ void install(const fs::path& staged, const fs::path& target) {
     fs::rename(staged / file, target / file);
   }
 }
-
-/// Makes Ctrl-C and its like wait until the end of the scope.
-class HeldSignals {
- public:
-  HeldSignals() {
-    sigset_t held;
-    sigemptyset(&held);
-    for (const int signal : {SIGINT, SIGTERM, SIGHUP}) sigaddset(&held, signal);
-    pthread_sigmask(SIG_BLOCK, &held, &before_);
-  }
-  HeldSignals(const HeldSignals&) = delete;
-  HeldSignals& operator=(const HeldSignals&) = delete;
-  ~HeldSignals() { pthread_sigmask(SIG_SETMASK, &before_, nullptr); }
-
- private:
-  sigset_t before_{};
-};
 
 InputError unwritable(const fs::path& path, const std::string& reason) {
   return InputError(Diagnostic{.code = "unwritable-folder",

@@ -67,7 +67,7 @@ Value typed_like(const Value& fallback, const Assignment& assignment) {
 /// Parameters may use each other in any order, so each round resolves those whose own names are known.
 Value resolve_params(const Settings& raw, const std::vector<Assignment>& assignments, Faults& faults) {
   const std::vector<std::string>& names = raw.values.keys;
-  Scope scope{.is_deferred = [&](const std::string& name) { return raw.values[name].given(); }};
+  Scope scope{.deferred = names};
   const auto resolve = [&](const std::string& name) {
     Value entry;
     entry.set(name, raw.values[name]);

@@ -49,11 +49,13 @@ class Filler {
     const std::vector<std::string>& known = scope_.names.keys;
     if (std::find(known.begin(), known.end(), name) != known.end()) return &scope_.names[name];
     result_.deferred.push_back(path);
-    if (scope_.is_deferred(name)) return nullptr;
+    std::vector<std::string> names = scope_.deferred;
+    if (scope_.defers_any || std::count(names.begin(), names.end(), name) > 0) return nullptr;
+    names.insert(names.end(), known.begin(), known.end());
     result_.faults.push_back(
         {.code = "unknown-parameter",
          .headline = "`{" + name + "}` is neither a parameter nor a column of this step's `each`",
-         .help = known.empty() ? "add `" + name + " = ...` under [params]" : suggest(name, known, "names"),
+         .help = names.empty() ? "add `" + name + " = ...` under [params]" : suggest(name, names, "names"),
          .option = path});
     return nullptr;
   }

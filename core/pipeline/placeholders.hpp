@@ -3,14 +3,13 @@
 
 #include <epipipe/diagnostic.hpp>
 #include <epipipe/value.hpp>
-#include <functional>
 
 namespace epipipe {
 
 struct Scope {
   Value names{Kind::map};
-  /// Whether a name gets its value only later, from each job. Such a name is left as it is.
-  std::function<bool(const std::string&)> is_deferred = [](const std::string&) { return false; };
+  std::vector<std::string> deferred{};  ///< names that get their values later, and are left as they are
+  bool defers_any = false;              ///< so is every other name, since it is not known yet which there will be
 };
 
 struct Filled {

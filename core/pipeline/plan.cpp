@@ -97,14 +97,9 @@ class Plan::Builder {
     }
   }
 
-  /// The parameters, with every other name left for later.
-  Scope open_scope() const {
-    return {plan_.pipeline_.params, [](const std::string&) { return true; }};
-  }
-
   /// Finds what the step uses and what it reads.
   void describe(Step& step) {
-    const Value given = fill(step.settings().values, open_scope()).value;
+    const Value given = fill(step.settings().values, {.names = plan_.pipeline_.params, .defers_any = true}).value;
     if (given["use"].kind != Kind::text) {
       const std::optional<std::string> near = nearest_name("use", given.keys);
       throw InputError(Diagnostic{.code = "missing-option",
@@ -157,14 +152,14 @@ class Plan::Builder {
 
   /// A job's own columns take the place of parameters, and those of a step's rows are not known before it has run.
   void outline(Step& step) {
-    const auto is_column = [&step](const std::string& name) {
-      return std::any_of(step.each.begin(), step.each.end(), [&](const EachItem& item) { return item.key == name; });
-    };
-    const bool open = std::any_of(step.each.begin(), step.each.end(), [](const EachItem& item) { return item.rows; });
-    Scope scope{.is_deferred = [&](const std::string& name) { return open || is_column(name); }};
+    Scope scope;
+    for (const EachItem& item : step.each) {
+      if (item.rows) scope.defers_any = true;
+      if (!item.rows) scope.deferred.push_back(item.key);
+    }
     const Value& params = plan_.pipeline_.params;
     for (const std::string& name : params.keys) {
-      if (!is_column(name)) scope.names.set(name, params[name]);
+      if (std::count(scope.deferred.begin(), scope.deferred.end(), name) == 0) scope.names.set(name, params[name]);
     }
     step.outline = plan_.recipe_in(step, scope);
     note_warnings(step.outline);

@@ -40,11 +40,15 @@ Table run_table(const RunRecord& record) {
   const Pipeline& pipeline = record.plan.pipeline();
   const Value& heading = pipeline.heading.values;
   const std::filesystem::path file = pipeline.file;
+  std::vector<std::string> left_out;
+  for (const StepDefinition& step : pipeline.steps) {
+    if (record.plan.index_of(step.name) == record.plan.steps().size()) left_out.push_back(step.name);
+  }
   return make_table(
-      {"title", "about", "pipeline", "version", "seed#", "simulated#", "started", "status"},
+      {"title", "about", "pipeline", "version", "seed#", "simulated#", "started", "status", "left_out"},
       {{heading["title"].given() ? heading["title"] : text(file.stem()), heading["about"], text(file.filename()),
         text(record.plan.toolkit().version), count(record.options.seed), Value::boolean(record.plan.simulated()),
-        text(record.started), text(status_name(record.outcome.status))}});
+        text(record.started), text(status_name(record.outcome.status)), text(join(left_out, ","))}});
 }
 
 Table params_table(const Value& params) {

@@ -2,12 +2,12 @@
 
 #include <chrono>
 #include <epipipe/encoding.hpp>
-#include <set>
 
 #include "core/pipeline/files.hpp"
 #include "core/pipeline/output_folder.hpp"
 #include "core/pipeline/record.hpp"
 #include "core/pipeline/scheduler.hpp"
+#include "core/pipeline/signals.hpp"
 #include "core/plugin/call.hpp"
 #include "core/table/csv_writer.hpp"
 
@@ -35,14 +35,9 @@ void write_table(const StepResult& step, const std::string& name, const fs::path
 
 void write_step(const StepResult& step, const fs::path& folder) {
   for (const std::string& name : step.table_names()) write_table(step, name, folder / (name + ".csv"));
-  std::set<std::string> written;
   for (const JobRecord& job : step.jobs) {
-    for (const auto& [name, section] : job.result.files) {
-      if (!written.insert(name).second) {
-        throw std::runtime_error("two jobs of step `" + step.name + "` made a file called `" + name + '`');
-      }
+    for (const auto& [name, section] : job.result.files)
       FileWriter(folder / name).write(job.result.read(section)).close();
-    }
   }
 }
 
@@ -67,6 +62,7 @@ JobResult make_report(const RunRecord& record, const JobServices& services) {
       if (!table->columns.empty()) request.inputs.push_back({"steps", step.name, name, std::move(table)});
     }
   }
+  const CurrentJob current("the plugin `report`");
   JobResult report = call_component(*record.plan.reporter().component, request).job;
   for (Diagnostic& message : report.messages) message = record.plan.pipeline().report.locate(message);
   return report;

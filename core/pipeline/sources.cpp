@@ -43,9 +43,11 @@ Sources::Sources(const Pipeline& pipeline, const std::optional<std::string>& dat
     : pipeline_folder_(pipeline.folder), folder_(pipeline.folder) {
   const Value& sample = pipeline.heading.values["sample"];
   if (!data_folder && !sample.given()) return;
-  location_ = data_folder ? Location::given : Location::sample;
-  folder_ = data_folder ? fs::path(*data_folder) : within(pipeline.folder, sample.spelling());
+  const fs::path sample_folder = sample.given() ? within(pipeline.folder, sample.spelling()) : fs::path();
+  folder_ = data_folder ? fs::path(*data_folder) : sample_folder;
   std::error_code error;
+  // The sample is simulated however it is named.
+  location_ = !data_folder || fs::equivalent(folder_, sample_folder, error) ? Location::sample : Location::given;
   if (fs::is_directory(folder_, error)) return;
   const Diagnostic fault{.code = "missing-folder",
                          .headline = '`' + folder_.string() + "` is not a folder",

@@ -3,6 +3,8 @@
 #include <chrono>
 #include <epipipe/random.hpp>
 
+#include "core/pipeline/job_folder.hpp"
+#include "core/pipeline/signals.hpp"
 #include "core/plugin/call.hpp"
 
 namespace epipipe {
@@ -202,10 +204,17 @@ JobResult StepRun::call_plugin(size_t job) const {
                                 inputs_.at(reference.step).stacked(name, keys(job))});
     }
   }
-  return call_component(*step_.use.provider.component, request).job;
+  JobResult result = call_component(*step_.use.provider.component, request).job;
+  for (auto& [name, bytes] : std::exchange(result.files, {}))
+    result.files[job_folder(keys(job)) + name] = std::move(bytes);
+  return result;
 }
 
 JobResult StepRun::compute(size_t job) const {
+  const std::string description =
+      fmt::format("step `{}`{}, which uses `{}`", step_.name(), keys(job).empty() ? "" : " (" + label(keys(job)) + ')',
+                  step_.common["use"].text);
+  const CurrentJob current(description.c_str());
   if (step_.use.kind == StepKind::model) return run_model_job(model_job(job));
   if (step_.use.kind == StepKind::scenario) return run_scenario_job(model_job(job));
   const std::optional<Source>& source = jobs_[job].recipe.source;

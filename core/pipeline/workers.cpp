@@ -4,6 +4,8 @@
 
 #include <memory>
 
+#include "core/pipeline/signals.hpp"
+
 namespace epipipe {
 namespace {
 
@@ -11,12 +13,14 @@ namespace {
 /// touches `task`.
 struct Loop {
   const std::function<void(size_t)>* task = nullptr;
+  const char* job = CurrentJob::description();
   size_t count = 0, next = 0, done = 0;
   std::exception_ptr error;
   std::mutex mutex;
   std::condition_variable finished;
 
   void help() {
+    const CurrentJob current(job);
     std::unique_lock lock(mutex);
     while (next < count) {
       const size_t index = next++;
@@ -43,6 +47,7 @@ size_t available_processors() {
 }
 
 Workers::Workers(size_t count) {
+  const HeldSignals held;  // the threads inherit that
   for (size_t i = 0; i < count; ++i) threads_.emplace_back([this] { work(); });
 }
 

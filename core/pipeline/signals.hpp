@@ -1,0 +1,39 @@
+// Ending a run from a signal. That is safe at any moment, since cache entries and results appear only by renaming.
+#pragma once
+
+#include <csignal>
+
+namespace epipipe {
+
+/// From now on Ctrl-C ends the program at once, and a job that crashes ends it with status 1 and the job's name.
+void handle_signals();
+
+/// Names what this thread works on until the end of the scope, in case it crashes. The text must outlive that.
+class CurrentJob {
+ public:
+  explicit CurrentJob(const char* description);
+  CurrentJob(const CurrentJob&) = delete;
+  CurrentJob& operator=(const CurrentJob&) = delete;
+  ~CurrentJob();
+
+  /// nullptr outside any job.
+  static const char* description();
+
+ private:
+  const char* outer_;
+};
+
+/// Makes Ctrl-C and its like wait until the end of the scope. Worker threads hold them for good, so that they
+/// arrive only where this can delay them.
+class HeldSignals {
+ public:
+  HeldSignals();
+  HeldSignals(const HeldSignals&) = delete;
+  HeldSignals& operator=(const HeldSignals&) = delete;
+  ~HeldSignals();
+
+ private:
+  sigset_t before_{};
+};
+
+}  // namespace epipipe

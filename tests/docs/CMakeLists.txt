@@ -1,0 +1,1 @@
+epipipe_tests(docs SOURCES docs_test.cpp GROUPS shared slow shared-slow)
