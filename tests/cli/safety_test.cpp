@@ -1,5 +1,8 @@
 // What a run says and leaves behind when things go wrong.
 #include <csignal>
+#include <epipipe/random.hpp>
+#include <numeric>
+#include <set>
 
 #include "tests/cli/project.hpp"
 
@@ -107,6 +110,44 @@ TEST_CASE("Ctrl-C or a crash keeps the earlier results and the finished jobs") {
   REQUIRE(project.run({"--set", "sums.add=1"}).status == 0);
   CHECK(project.record("/steps/sums/jobs_cached") == "1");
   CHECK(project.rows("all", {"x"}) == Texts{"65"});
+}
+
+TEST_CASE("killing a run at any moment leaves no partial or mixed results", "[slow]") {
+  const Project project(R"(
+[steps.days]
+use = "dates"
+start = 2024-01-01
+end = 2024-04-09
+[steps.each_day]
+use = "probe"
+from = "days"
+each = "date"
+add = "{round}"
+[steps.all]
+use = "probe"
+from = "each_day"
+)",
+                        "[params]\nround = 0\n");
+  const auto round_of = [&project](const std::string& step) {
+    const std::vector<double> sums = read_csv(project.path("out/" + step + "/table.csv")).numbers("x");
+    REQUIRE(sums.size() == (step == "all" ? 1 : 100));
+    return std::accumulate(sums.begin(), sums.end(), 0.0) / 100;
+  };
+  Random random(1);
+  for (int round = 1; round <= 100; ++round) {
+    const std::string set = "round=" + std::to_string(round);
+    project.run_within("timeout --foreground -s KILL " + std::to_string(0.001 + 0.08 * random.uniform()) +
+                       " \"$@\" --set " + set);
+    std::set<double> rounds;
+    const bool complete = fs::exists(project.path("out/run.json"));
+    if (complete) rounds.insert(std::stod(project.record("/parameters/round")));
+    for (const std::string step : {"each_day", "all"}) {
+      if (complete || fs::exists(project.path("out/" + step))) rounds.insert(round_of(step));
+    }
+    CHECK(rounds.size() <= 1);
+    REQUIRE(project.run({"--set", set}).status == 0);
+    CHECK(round_of("all") == round);
+  }
 }
 
 TEST_CASE("a damaged cache entry is noticed and made again") {
