@@ -80,7 +80,9 @@ def main() -> int:
     commands = {Path(entry["file"]).resolve(): entry["command"] for entry in entries}
     commands = {path: command for path, command in commands.items() if BUILD not in path.parents and path.exists()}
     version = subprocess.run([TIDY, "--version"], capture_output=True, check=True).stdout.splitlines()[0]
-    sources = sorted(sources_to_check([file.resolve() for file in arguments.files], commands))
+    # The C++ in bench/ is compiled against the baselines' headers, which only a benchmark run installs.
+    files = [file.resolve() for file in arguments.files if ROOT / "bench" not in file.resolve().parents]
+    sources = sorted(sources_to_check(files, commands))
     stamps = {source: arguments.cache / fingerprint(source, commands.get(source, ""), version) for source in sources}
     due = [source for source in sources if not stamps[source].exists()]
 

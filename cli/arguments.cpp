@@ -34,7 +34,7 @@ void add_whole_number(CLI::App& command, const std::string& name, uint64_t& valu
 
 void add_plugin_options(CLI::App& command, Arguments& arguments) {
   add_repeated(command, "--plugin", arguments.plugins, "FILE", "Load this plugin too; may be repeated");
-  add_text(command, "--evaluator", arguments.evaluator, "NAME", "What evaluates models (default: jit if installed)")
+  add_text(command, "--evaluator", arguments.evaluator, "NAME", "What evaluates models (default: jit where that pays)")
       ->check(CLI::IsMember({"jit", "interpreter"}));
 }
 

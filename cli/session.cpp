@@ -54,12 +54,17 @@ void Session::choose_evaluator(const std::optional<std::string>& name) {
     generator = plugin->extension(EPI_EXTENSION_CODE_GENERATOR);
     if (generator != nullptr) toolkit_.evaluator_file = file;
   }
-  if (name == "jit" && generator == nullptr) {
-    throw InputError(Diagnostic{.code = "missing-plugin",
-                                .headline = "the `jit` plugin is not installed",
-                                .help = "build epipipe with LLVM's headers present, or pass --evaluator interpreter"});
+  // By default code is generated only where that pays, and the interpreter stands in if LLVM is absent.
+  const bool insists = name == "jit";
+  const epi_code nothing{};
+  if (insists &&
+      (generator == nullptr || static_cast<const epi_code_generator*>(generator)->generate(&nothing) == nullptr)) {
+    throw InputError(Diagnostic{
+        .code = "missing-plugin",
+        .headline = generator == nullptr ? "the `jit` plugin is not installed" : "the `jit` plugin cannot load LLVM 14",
+        .help = "it needs jit.so on the plugin path and Debian's libllvm14; or pass --evaluator interpreter"});
   }
-  graph::use_code_generator(generator);
+  graph::use_code_generator(generator, insists);
 }
 
 RunObserver Session::observer() {
