@@ -50,7 +50,7 @@ Value typed_like(const Value& fallback, const Assignment& assignment) {
   if (fallback.kind == Kind::list && !assignment.text.starts_with('[')) {
     return comma_list(assignment.text, !fallback.items.empty() && fallback.items.front().kind == Kind::text);
   }
-  const Value value = fill(scalar(assignment.text), {}).value;
+  Value value = fill(scalar(assignment.text), {}).value;
   if (value.kind == fallback.kind) return value;
   const std::map<Kind, std::string> kinds{{Kind::boolean, "true or false"},
                                           {Kind::number, "a number"},
