@@ -10,7 +10,7 @@ bool looks_like_formula(std::string_view text) {
 }
 
 std::string field(const std::string& text) {
-  const std::string inert = looks_like_formula(text) ? "'" + text : text;
+  std::string inert = looks_like_formula(text) ? "'" + text : text;
   // Semicolons and tabs too: a spreadsheet may split at them, and start a formula in the middle of the text.
   if (inert.find_first_of(",;\t\"\r\n") == std::string::npos) return inert;
   std::string quoted = "\"";

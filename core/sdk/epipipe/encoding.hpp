@@ -87,8 +87,8 @@ inline std::string from_utf16(std::string_view bytes, bool big_endian) {
 inline void unify_line_ends(std::string& text) {
   size_t kept = text.find('\r');
   for (size_t i = kept; i < text.size();) {
-    text[kept++] = '\n';
     i += text.compare(i, 2, "\r\n") == 0 ? 2 : 1;
+    text[kept++] = '\n';
     const size_t length = std::min(text.find('\r', i), text.size()) - i;
     std::memmove(text.data() + kept, text.data() + i, length);
     kept += length;

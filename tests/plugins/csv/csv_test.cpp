@@ -78,6 +78,7 @@ TEST_CASE("columns are chosen by header, whatever its case and spaces, and rows 
                                {{"columns", map({{"n", text("new_cases")}, {"day", Value::of(1.0)}})}});
   CHECK(to_csv(table) == "n,day\n4,2021-01-01\n5,2021-01-02\n");
   CHECK(table.origin(1) == Place{"in.csv", 5});
+  CHECK(table_of("a\r\n1\r\n2\r\n").origin(1).line == 3);
   CHECK(read(clean, {{"columns", text("casse")}}) ==
         "0: missing-column: `in.csv` has no column `casse` (did you mean `cases`?)");
   CHECK_THAT(read("a,B,B\n1,2,3\n", {{"columns", text("B")}}), Contains("several columns") && Contains("such as 2"));
