@@ -34,13 +34,22 @@ struct InputSpec {
   Place place{};
 };
 
+struct UnknownSpec {
+  std::string name;  ///< as in `Model::unknown_variables`
+  Place place{};
+};
+
 struct ModelSpec {
   std::vector<DimensionSpec> dimensions;  ///< phases too, and `weekday`
   std::vector<InputSpec> inputs;
   std::vector<std::string> variants;
   int step_days = 1;
   std::string window_per;  ///< the dimension of `time with per`, or empty
+  std::vector<UnknownSpec> unknowns;
   bool has_unknowns = false;
+  bool has_states = false;
+  bool all_priors = true;  ///< every parameter has one
+  bool has_exact_observations = false;
   std::vector<Diagnostic> warnings;
 };
 
@@ -126,6 +135,7 @@ struct DensityTerm {
   std::string name;  ///< of the parameter, state or observed series
   bool is_likelihood = false;
   double value = 0;
+  std::vector<std::pair<std::string, double>> parts{};  ///< by label, where it has dimensions
 };
 
 struct DensityValue {
@@ -148,8 +158,10 @@ class Model {
   virtual const std::vector<Variable>& unknown_variables() const = 0;
   /// Replaces each NaN by the model's own start, which may depend on the values given.
   virtual void complete_start(std::span<double> unknowns) const = 0;
+  /// (key, unknowns) -> unknowns, with each NaN drawn from its prior given the others; NaN stays where there is none.
+  virtual const epi_function* prior_draw() const = 0;
 
-  /// By the names of views.h.
+  /// By the names of views.h. Throws InputError if a missing datum reaches the view.
   virtual ViewLookup view(const std::string& name) const = 0;
   /// A density view of the parameters alone, whose likelihood is `marginal`'s. It must outlive the model.
   virtual ViewLookup marginal_view(const std::string& name, const epi_marginal& marginal) const = 0;

@@ -1,0 +1,288 @@
+#include "core/graph/rewrite.hpp"
+
+#include <unordered_set>
+#include <utility>
+
+#include "core/graph/formula.hpp"
+#include "core/graph/plan.hpp"
+#include "core/graph/program.hpp"
+
+namespace epipipe::graph {
+namespace {
+
+/// Everything that some nodes and arrays are computed from, through arrays too.
+class Closure {
+ public:
+  Closure(const Function& source, bool use_stand_ins) : source_(source), use_stand_ins_(use_stand_ins) {}
+
+  void add_node(NodeId id) {
+    if (id != none && nodes_.emplace(id, none).second) open_nodes_.push_back(id);
+  }
+  void add_array(ArrayId id) {
+    if (id != none && arrays_.emplace(id, none).second) open_arrays_.push_back(id);
+  }
+
+  /// False, and incomplete, if `only_known` and something is not.
+  bool complete(bool only_known) {
+    while (!open_nodes_.empty() || !open_arrays_.empty()) {
+      const bool is_known = open_nodes_.empty() ? visit_array() : visit_node();
+      if (only_known && !is_known) return false;
+    }
+    return true;
+  }
+
+  void copy_into(Function& copy) {
+    for (auto& [id, copied] : arrays_) {
+      copied = copy.new_array();
+      copy.array(copied) = source_.array(id);
+      copy.array(copied).equations.clear();
+      // Without its equations it would pass for a plain table.
+      if (!equations(id).empty()) copy.array(copied).table = nullptr;
+    }
+    std::vector<NodeId> order;
+    order.reserve(nodes_.size());
+    for (const auto& entry : nodes_) order.push_back(entry.first);
+    std::sort(order.begin(), order.end());
+    std::vector<NodeId> operands;
+    for (const NodeId id : order) {
+      Node like = source_.node(id);
+      like.array = array(like.array);
+      like.weights = array(like.weights);
+      operands.clear();
+      for (const NodeId operand : source_.operands(id)) operands.push_back(node(operand));
+      nodes_[id] = copy.rebuild(source_, like, operands).id;
+    }
+    for (const auto& [id, copied] : arrays_) {
+      for (Equation equation : equations(id)) {
+        equation.node = node(equation.node);
+        equation.other = array(equation.other);
+        copy.add(copied, equation);
+      }
+    }
+  }
+
+  NodeId node(NodeId id) const { return nodes_.at(id); }
+  ArrayId array(ArrayId id) const { return id == none ? none : arrays_.at(id); }
+
+ private:
+  std::span<const Equation> equations(ArrayId id) const {
+    if (use_stand_ins_ && source_.array(id).table != nullptr) return {};
+    return source_.array(id).equations;
+  }
+
+  bool visit_node() {
+    const NodeId id = open_nodes_.back();
+    open_nodes_.pop_back();
+    for (const NodeId operand : source_.operands(id)) add_node(operand);
+    add_array(source_.node(id).array);
+    add_array(source_.node(id).weights);
+    return source_.node(id).op != Op::symbol;
+  }
+
+  bool visit_array() {
+    const ArrayId id = open_arrays_.back();
+    open_arrays_.pop_back();
+    for (const Equation& equation : equations(id)) {
+      add_node(equation.node);
+      add_array(equation.other);
+    }
+    return !source_.array(id).is_input && !source_.array(id).is_pending;
+  }
+
+  const Function& source_;
+  bool use_stand_ins_;
+  std::unordered_map<NodeId, NodeId> nodes_;
+  std::map<ArrayId, ArrayId> arrays_;
+  std::vector<NodeId> open_nodes_;
+  std::vector<ArrayId> open_arrays_;
+};
+
+std::optional<std::vector<double>> values_of(Term term, Range steps, bool use_stand_ins) {
+  std::vector<double> values(static_cast<size_t>(steps.size()), term.node().value);
+  if (term.constant()) return values;
+  Closure closure(*term.function, use_stand_ins);
+  closure.add_node(term.id);
+  if (!closure.complete(true)) return std::nullopt;
+  Function copy;
+  closure.copy_into(copy);
+  copy.add_steps(copy.new_output(values.size()), copy.term(closure.node(term.id)), steps, -steps.begin);
+  const Program program(copy);
+  const std::array outputs{values.data()};
+  Workspace(program).call(nullptr, outputs.data());
+  return values;
+}
+
+Affine mapped(Affine form, const std::function<Term(Term)>& change) {
+  form.constant = change(form.constant);
+  for (auto& entry : form.coefficients) entry.second = change(entry.second);
+  return form;
+}
+
+Affine combined(const Affine& a, const Affine& b, const std::function<Term(Term, Term)>& combine) {
+  const Term zero = a.constant.number(0);
+  Affine form{combine(a.constant, b.constant)};
+  for (const auto& [atom, coefficient] : a.coefficients) {
+    const auto other = b.coefficients.find(atom);
+    form.coefficients[atom] = combine(coefficient, other == b.coefficients.end() ? zero : other->second);
+  }
+  for (const auto& [atom, coefficient] : b.coefficients) {
+    if (!a.coefficients.contains(atom)) form.coefficients[atom] = combine(zero, coefficient);
+  }
+  return form;
+}
+
+/// At least one operand has coefficients.
+std::optional<Affine> affine_node(Op op, const std::vector<Affine>& operands) {
+  const Affine& a = operands[0];
+  const bool a_is_fixed = a.coefficients.empty();
+  if (op == Op::negate) return mapped(a, [](Term x) { return -x; });
+  if (op == Op::add || op == Op::subtract) {
+    return combined(a, operands[1], [op](Term x, Term y) { return apply(op, x, y); });
+  }
+  const bool is_product = op == Op::multiply || op == Op::guarded_multiply;
+  if (is_product && a_is_fixed) return mapped(operands[1], [&](Term x) { return apply(op, a.constant, x); });
+  if ((is_product || op == Op::divide) && operands[1].coefficients.empty()) {
+    return mapped(a, [&](Term x) { return x.is(0) ? x : apply(op, x, operands[1].constant); });
+  }
+  if (op == Op::select && a_is_fixed) {
+    return combined(operands[1], operands[2], [&](Term x, Term y) { return x == y ? x : select(a.constant, x, y); });
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+std::vector<NodeId> nodes_below(const Function& function, std::span<const NodeId> roots) {
+  std::unordered_set<NodeId> seen;
+  std::vector<NodeId> found;
+  const auto add = [&](NodeId id) {
+    if (seen.insert(id).second) found.push_back(id);
+  };
+  for (const NodeId root : roots) add(root);
+  for (size_t next = 0; next < found.size(); ++next) {  // NOLINT(modernize-loop-convert): it grows
+    for (const NodeId operand : function.operands(found[next])) add(operand);
+  }
+  std::sort(found.begin(), found.end());
+  return found;
+}
+
+std::vector<NodeId> ids_of(std::span<const Term> terms) {
+  std::vector<NodeId> ids;
+  ids.reserve(terms.size());
+  for (const Term term : terms) ids.push_back(term.id);
+  return ids;
+}
+
+Function extract(const Function& source, std::span<const ArrayId> inputs, std::span<const ArrayId> outputs) {
+  Closure closure(source, false);
+  for (const ArrayId input : inputs) closure.add_array(input);
+  for (const ArrayId output : outputs) closure.add_array(output);
+  closure.complete(false);
+  Function copy;
+  closure.copy_into(copy);
+  for (const ArrayId input : inputs) copy.inputs.push_back(closure.array(input));
+  for (const ArrayId output : outputs) copy.outputs.push_back(closure.array(output));
+  return copy;
+}
+
+void fold_conditions(Function& function) {
+  const Plan plan(function);
+  Substitution decided;
+  std::unordered_set<NodeId> tried;
+  for (NodeId id = 0; plan.is_node(id); ++id) {
+    if (function.node(id).op != Op::select || plan.need(id).empty()) continue;
+    const NodeId condition = function.node(id).operands[0];
+    if (!tried.insert(condition).second) continue;
+    const std::optional<std::vector<double>> values = values_of(function.term(condition), plan.need(condition), false);
+    if (values && std::ranges::all_of(*values, [&](double value) { return value == values->front(); })) {
+      decided[condition] = function.constant(values->front());
+    }
+  }
+  if (decided.empty()) return;
+  std::vector<NodeId> roots;
+  for (const Array& array : function.arrays) {
+    for (const Equation& equation : array.equations) roots.push_back(equation.node);
+  }
+  const std::vector<Term> folded = substitute(function, roots, std::move(decided), function);
+  auto next = folded.begin();
+  for (ArrayId array = 0; array < static_cast<ArrayId>(function.arrays.size()); ++array) {
+    for (Equation equation : std::exchange(function.array(array).equations, {})) {
+      equation.node = (next++)->id;
+      function.add(array, equation);
+    }
+  }
+}
+
+bool is_known(Term term) {
+  if (term.constant()) return true;
+  Closure closure(*term.function, true);
+  closure.add_node(term.id);
+  return closure.complete(true);
+}
+
+std::optional<std::vector<double>> known_values(Term term, Range steps) { return values_of(term, steps, true); }
+
+std::vector<Term> substitute(const Function& source, std::span<const NodeId> roots, Substitution replacements,
+                             Function& into) {
+  std::vector<NodeId> operands;
+  for (const NodeId id : nodes_below(source, roots)) {
+    if (replacements.contains(id)) continue;
+    operands.clear();
+    for (const NodeId operand : source.operands(id)) operands.push_back(replacements.at(operand).id);
+    const bool unchanged = &source == &into && std::ranges::equal(operands, source.operands(id));
+    replacements[id] = unchanged ? into.term(id) : into.rebuild(source, Node(source.node(id)), operands);
+  }
+  std::vector<Term> results;
+  results.reserve(roots.size());
+  for (const NodeId root : roots) results.push_back(replacements.at(root));
+  return results;
+}
+
+std::vector<std::vector<Term>> expand(const Function& source, const std::vector<std::vector<Term>>& inputs,
+                                      Function& into) {
+  Substitution loads;
+  for (size_t id = 0; id < source.nodes().size(); ++id) {
+    const Node& node = source.nodes()[id];
+    const auto input = std::find(source.inputs.begin(), source.inputs.end(), node.array);
+    if (input == source.inputs.end()) continue;
+    loads[static_cast<NodeId>(id)] =
+        inputs[static_cast<size_t>(input - source.inputs.begin())][static_cast<size_t>(node.index)];
+  }
+  std::vector<NodeId> roots;
+  for (const ArrayId output : source.outputs) {
+    for (const Equation& equation : source.array(output).equations) roots.push_back(equation.node);
+  }
+  const std::vector<Term> values = substitute(source, roots, std::move(loads), into);
+  std::vector<std::vector<Term>> outputs;
+  auto value = values.begin();
+  for (const ArrayId output : source.outputs) {
+    outputs.emplace_back(source.array(output).size, into.constant(0));
+    for (const Equation& equation : source.array(output).equations) {
+      outputs.back()[static_cast<size_t>(equation.offset)] += *value++;
+    }
+  }
+  return outputs;
+}
+
+std::optional<Affine> affine_form(Term term, const std::function<bool(NodeId)>& is_atom) {
+  Function& function = *term.function;
+  std::unordered_map<NodeId, Affine> forms;
+  for (const NodeId id : nodes_below(function, std::array{term.id})) {
+    if (is_atom(id)) {
+      forms[id] = {term.number(0), {{id, term.number(1)}}};
+      continue;
+    }
+    std::vector<Affine> operands;
+    for (const NodeId operand : function.operands(id)) operands.push_back(forms.at(operand));
+    if (std::ranges::all_of(operands, [](const Affine& form) { return form.coefficients.empty(); })) {
+      forms[id] = {function.term(id)};
+      continue;
+    }
+    std::optional<Affine> form = affine_node(function.node(id).op, operands);
+    if (!form) return std::nullopt;
+    forms[id] = std::move(*form);
+  }
+  return forms.at(term.id);
+}
+
+}  // namespace epipipe::graph

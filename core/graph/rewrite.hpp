@@ -1,0 +1,45 @@
+// Copying parts of a graph, with changes.
+#pragma once
+
+#include <map>
+#include <unordered_map>
+
+#include "core/graph/function.hpp"
+
+namespace epipipe::graph {
+
+/// The nodes that the roots are computed from within one step, operands first. It does not look into arrays.
+std::vector<NodeId> nodes_below(const Function& function, std::span<const NodeId> roots);
+std::vector<NodeId> ids_of(std::span<const Term> terms);
+
+/// The function from these inputs to these outputs, without anything that they do not need.
+Function extract(const Function& source, std::span<const ArrayId> inputs, std::span<const ArrayId> outputs);
+
+/// Removes each branch that data alone rules out at every step where it is needed.
+void fold_conditions(Function& function);
+
+/// The term at these steps, or nothing if it depends on an input, a symbol or an array that is still pending.
+std::optional<std::vector<double>> known_values(Term term, Range steps = once);
+bool is_known(Term term);
+
+using Substitution = std::unordered_map<NodeId, Term>;
+
+/// The roots with nodes replaced. A replacement may lie in another function `into`; every load below the roots
+/// must then be replaced.
+std::vector<Term> substitute(const Function& source, std::span<const NodeId> roots, Substitution replacements,
+                             Function& into);
+
+/// The outputs of a function that has no steps, written out in `into` for these inputs.
+std::vector<std::vector<Term>> expand(const Function& source, const std::vector<std::vector<Term>>& inputs,
+                                      Function& into);
+
+/// constant + the sum of coefficient * atom.
+struct Affine {
+  Term constant;
+  std::map<NodeId, Term> coefficients{};
+};
+
+/// Nothing if the term is not affine in the nodes for which `is_atom` holds.
+std::optional<Affine> affine_form(Term term, const std::function<bool(NodeId)>& is_atom);
+
+}  // namespace epipipe::graph

@@ -1,0 +1,142 @@
+// Comparing a model with its data.
+#include <epipipe/text.hpp>
+
+#include "core/graph/rewrite.hpp"
+#include "core/model/builder.hpp"
+
+namespace epipipe::model {
+namespace {
+
+using distributions::Support;
+
+constexpr int predictive_stream = 1;
+
+double linked(Link link, double value) {
+  if (link == Link::log) return std::log(value);
+  if (link == Link::log1p) return std::log1p(value);
+  return link == Link::logit ? std::log(value) - std::log1p(-value) : value;
+}
+
+/// The values as a series over these steps, or as a number.
+Term tabulated(graph::Function& function, const Quantity& of, std::vector<double> values) {
+  if (!of.is_series() || std::ranges::all_of(values, [&](double value) { return value == values[0]; })) {
+    return function.constant(values[0]);
+  }
+  return function.series(function.new_table([values = std::move(values), steps = of.steps](int t) {
+    return values[static_cast<size_t>(std::clamp(t, steps.begin, steps.end - 1) - steps.begin)];
+  }));
+}
+
+/// What the value would have to be, or nothing if it is.
+std::string unmet_support(const Distribution& law, double value, double most) {
+  if (law.family->is_count()) {
+    if (value < 0) return "a count, which cannot be negative";
+    if (value != std::floor(value)) return "a count, which is a whole number";
+    return value > most ? "a count of at most " + number_text(most) + ", the number of trials" : "";
+  }
+  const bool takes_zero = law.is("Exponential");
+  if (law.family->support == Support::positive && (takes_zero ? value < 0 : value <= 0)) return "a positive number";
+  return law.family->support == Support::unit && (value <= 0 || value >= 1) ? "a number between 0 and 1" : "";
+}
+
+/// The data on the scale of the link, with each censored value at its limit.
+std::vector<double> compared_values(const ObservationSite& site, const Lowered& lowered) {
+  std::vector<double> most(site.is_compared.size(), infinity);
+  if (site.law && site.law->family->support == Support::count_up_to_first) {
+    most = graph::known_values(site.law->parameters[0], site.steps).value_or(most);
+  }
+  std::vector<double> values(site.is_compared.size(), not_a_number);
+  for (size_t i = 0; i < values.size(); ++i) {
+    const double datum = site.variable.data[i];
+    if (!site.is_compared[i] || std::isnan(datum)) continue;
+    const bool is_censored = !site.limits.empty() && datum <= site.limits[i];
+    values[i] = linked(site.variable.link, is_censored ? site.limits[i] : datum);
+    std::string unmet = site.law && !is_censored ? unmet_support(*site.law, values[i], most[i]) : "";
+    if (!std::isfinite(values[i]))
+      unmet = site.variable.link == Link::identity ? "a finite number" : "a number within the range of its link";
+    if (unmet.empty()) continue;
+    const int step = site.steps.begin + static_cast<int>(i);
+    const std::string when = site.is_series() ? " on " + lowered.text_of(lowered.date_of(site, step)) : "";
+    const Place row = site.place_of ? site.place_of(step) : Place{};
+    throw InputError(Diagnostic{
+        Level::error, "outside-support",
+        "`" + site.variable.label() + "` is " + number_text(datum) + when + ", but the model observes it as " + unmet,
+        "correct the value, or leave it out with `where` on line " + std::to_string(site.place.line) + " of the model",
+        row.file.empty() ? site.place : row});
+  }
+  return values;
+}
+
+/// Cuts the observation to the steps from its first value to its last.
+void trim(Observation& observation, const Lowered& lowered) {
+  std::vector<double>& data = observation.data;
+  while (!data.empty() && std::isnan(data.back())) data.pop_back();
+  const auto first = std::ranges::find_if_not(data, [](double value) { return std::isnan(value); });
+  const int begin = observation.steps.begin + static_cast<int>(first - data.begin());
+  data.erase(data.begin(), first);
+  observation.variable.first = lowered.date_of(observation, begin);
+  observation.steps = {begin, begin + static_cast<int>(data.size())};
+}
+
+Term log_likelihood(const ObservationSite& site, Observation& observation, graph::Function& function) {
+  std::vector<double> filled = observation.data;
+  std::vector<double> present(filled.size());
+  std::vector<double> censored(filled.size());
+  for (size_t i = 0; i < filled.size(); ++i) {
+    const size_t in_window = i + static_cast<size_t>(observation.steps.begin - site.steps.begin);
+    present[i] = std::isnan(filled[i]) ? 0 : 1;
+    // Any value within the support will do for a gap, which is masked.
+    if (std::isnan(filled[i])) filled[i] = filled[i - 1];
+    if (present[i] == 0 || site.limits.empty() || !(site.variable.data[in_window] <= site.limits[in_window])) continue;
+    censored[i] = 1;
+    observation.is_censored = true;
+  }
+  const Term y = tabulated(function, observation, filled);
+  Term log_density = site.law->log_density(y);
+  if (observation.is_censored)
+    log_density = select(tabulated(function, observation, censored), site.law->log_cdf(y), log_density);
+  return select(tabulated(function, observation, present), log_density, 0);
+}
+
+}  // namespace
+
+Term apply_link(Link link, Term value) {
+  if (link == Link::log) return log(value);
+  if (link == Link::log1p) return log1p(value);
+  return link == Link::logit ? logit(value) : value;
+}
+
+Term invert_link(Link link, Term value) {
+  if (link == Link::log) return exp(value);
+  if (link == Link::log1p) return expm1(value);
+  return link == Link::logit ? logistic(value) : value;
+}
+
+Term Builder::add_observation(const ObservationSite& site) {
+  Observation observation{{site.variable, site.steps, site.law ? site.law->centre() : site.value, site.place}};
+  Term prediction = observation.value;
+  if (origin() == Origin::generation) {
+    if (site.law)
+      prediction =
+          select(key_, site.law->draw(noise(site, {site.steps.begin, graph::far}, predictive_stream)), prediction);
+  } else {
+    observation.variable.data.clear();
+    observation.data = compared_values(site, lowered_);
+    trim(observation, lowered_);
+    if (site.law) observation.information = site.law->family->information(site.law->parameters);
+    if (site.law && site.law->is("Normal")) observation.sd = site.law->parameters[1];
+    if (site.law && !observation.data.empty()) {
+      const Term value = log_likelihood(site, observation, function());
+      lowered_.terms.push_back({{observation.variable, observation.steps, value, site.place}, EPI_LOG_LIKELIHOOD});
+    }
+    lowered_.observations.push_back(std::move(observation));
+  }
+  prediction = invert_link(site.variable.link, prediction);
+  if (site.is_forecast.empty()) return prediction;
+  Quantity whole = site;
+  whole.steps.end = whole.steps.begin + static_cast<int>(site.is_forecast.size());
+  return select(tabulated(function(), whole, {site.is_forecast.begin(), site.is_forecast.end()}), prediction,
+                not_a_number);
+}
+
+}  // namespace epipipe::model
