@@ -1,0 +1,1 @@
+epipipe_library(epipipe_check dsl SOURCES checked.cpp variants.cpp USES epipipe_parse)
