@@ -1,0 +1,161 @@
+// No instruction carries a fast-math flag, so LLVM rounds exactly as the interpreter does.
+#include "ir.hpp"
+
+#include <fmt/core.h>
+
+#include <bit>
+#include <unordered_map>
+#include <utility>
+#include <vector>
+
+namespace epipipe::jit {
+namespace {
+
+using Operand = std::string;
+
+constexpr auto zero = "0.0";
+constexpr auto one = "1.0";
+
+constexpr auto frame = R"(declare double @llvm.fabs.f64(double)
+declare double @llvm.sqrt.f64(double)
+define void @{name}(double** %slots, i64 %begin, i64 %end, double (i8*, i64, i64, double)* %host, i8* %context) nounwind {{
+entry:
+%last = sub i64 %end, 1
+%before = sub i64 %begin, 1
+{prologue}
+%any = icmp slt i64 %begin, %end
+br i1 %any, label %body, label %done
+body:
+%t = phi i64 [{first}, %entry], [%next, %body]
+{body}
+%next = add i64 %t, {stride}
+%more = icmp ne i64 %next, {stop}
+br i1 %more, label %body, label %done
+done:
+ret void
+}}
+)";
+
+class Writer {
+ public:
+  explicit Writer(const epi_code& code) : code_(code) {}
+
+  /// The instructions [first, end) as one basic block. `step` stands for t.
+  std::optional<std::string> block(size_t first, size_t end, Operand step) {
+    step_ = std::move(step);
+    // Fetching a slot's address again costs no more than keeping it on the stack.
+    slots_.clear();
+    for (size_t index = first; index < end; ++index) {
+      std::optional<Operand> result = translate(code_.instructions[index]);
+      if (!result) return std::nullopt;
+      values_.push_back(std::move(*result));
+    }
+    return std::exchange(text_, {});
+  }
+
+ private:
+  template <class... Part>
+  Operand emit(fmt::format_string<Part...> pattern, Part&&... parts) {
+    Operand name = fmt::format("%v{}", count_++);
+    text_.append(name).append(" = ").append(fmt::format(pattern, std::forward<Part>(parts)...)).push_back('\n');
+    return name;
+  }
+
+  Operand value(int32_t index) const { return index < 0 ? zero : values_[static_cast<size_t>(index)]; }
+  Operand arithmetic(const char* op, const Operand& a, const Operand& b) { return emit("{} double {}, {}", op, a, b); }
+
+  /// `yes` if the comparison of a with b holds, and otherwise `no`.
+  Operand choose(const char* comparison, const Operand& a, const Operand& b, const Operand& yes, const Operand& no) {
+    const Operand holds = emit("fcmp {} double {}, {}", comparison, a, b);
+    return emit("select i1 {}, double {}, double {}", holds, yes, no);
+  }
+
+  /// The same, but a + b if either is NaN.
+  Operand decide(const char* comparison, const Operand& a, const Operand& b, const Operand& yes, const Operand& no) {
+    const Operand decided = choose(comparison, a, b, yes, no);
+    return choose("uno", a, b, arithmetic("fadd", a, b), decided);
+  }
+
+  Operand address(const epi_instruction& instruction, bool at_step) {
+    Operand& slot = slots_[instruction.a];
+    if (slot.empty()) {
+      slot = emit("load double*, double** {}", emit("getelementptr double*, double** %slots, i64 {}", instruction.a));
+    }
+    const Operand base = at_step ? emit("getelementptr double, double* {}, i64 {}", slot, step_) : slot;
+    return emit("getelementptr double, double* {}, i64 {}", base, instruction.b);
+  }
+
+  Operand load(const Operand& from) { return emit("load double, double* {}", from); }
+
+  Operand store(const Operand& to, const Operand& stored) {
+    text_ += fmt::format("store double {}, double* {}\n", stored, to);
+    return zero;
+  }
+
+  Operand accumulate(const Operand& to, const Operand& added) { return store(to, arithmetic("fadd", load(to), added)); }
+
+  std::optional<Operand> translate(const epi_instruction& in) {
+    switch (in.op) {
+      case EPI_CODE_HOST:
+        return emit("call double %host(i8* %context, i64 {}, i64 {}, double {})", in.a, step_, value(in.c));
+      case EPI_CODE_LOAD: return load(address(in, false));
+      case EPI_CODE_LOAD_STEP: return load(address(in, true));
+      case EPI_CODE_STORE: return store(address(in, false), value(in.c));
+      case EPI_CODE_STORE_STEP: return store(address(in, true), value(in.c));
+      case EPI_CODE_ACCUMULATE: return accumulate(address(in, false), value(in.c));
+      case EPI_CODE_ACCUMULATE_STEP: return accumulate(address(in, true), value(in.c));
+      default: return compute(in);
+    }
+  }
+
+  std::optional<Operand> compute(const epi_instruction& in) {
+    const Operand a = value(in.a);
+    const Operand b = value(in.b);
+    const Operand c = value(in.c);
+    switch (in.op) {
+      case EPI_CODE_ADD: return arithmetic("fadd", a, b);
+      case EPI_CODE_SUBTRACT: return arithmetic("fsub", a, b);
+      case EPI_CODE_MULTIPLY: return arithmetic("fmul", a, b);
+      case EPI_CODE_DIVIDE: return arithmetic("fdiv", a, b);
+      case EPI_CODE_NEGATE: return emit("fneg double {}", a);
+      case EPI_CODE_ABS: return emit("call double @llvm.fabs.f64(double {})", a);
+      case EPI_CODE_SQRT: return emit("call double @llvm.sqrt.f64(double {})", a);
+      case EPI_CODE_GUARDED_MULTIPLY: return choose("une", a, zero, arithmetic("fmul", a, b), zero);
+      case EPI_CODE_GUARDED_DIVIDE: return choose("une", a, zero, arithmetic("fdiv", a, b), zero);
+      case EPI_CODE_LESS: return decide("olt", a, b, one, zero);
+      case EPI_CODE_LESS_EQUAL: return decide("ole", a, b, one, zero);
+      case EPI_CODE_EQUAL: return decide("oeq", a, b, one, zero);
+      case EPI_CODE_MIN: return decide("ole", a, b, a, b);
+      case EPI_CODE_MAX: return decide("oge", a, b, a, b);
+      case EPI_CODE_KNOWN: return choose("ord", a, a, one, zero);
+      case EPI_CODE_SELECT: return choose("uno", a, a, a, choose("une", a, zero, b, c));
+      case EPI_CODE_CALL:
+        return emit(
+            "call double inttoptr (i64 {} to double (double, double, double)*)(double {}, double {}, double {})",
+            std::bit_cast<intptr_t>(in.function), a, b, c);
+      default: return std::nullopt;
+    }
+  }
+
+  const epi_code& code_;
+  std::string text_;
+  Operand step_;
+  size_t count_ = 0;
+  std::vector<Operand> values_;
+  std::unordered_map<int32_t, Operand> slots_;
+};
+
+}  // namespace
+
+std::optional<std::string> write_module(const epi_code& code, const std::string& name) {
+  Writer writer(code);
+  const auto prologue = writer.block(0, code.prologue, "0");
+  const auto body = prologue ? writer.block(code.prologue, code.count, "%t") : std::nullopt;
+  if (!prologue || !body) return std::nullopt;
+  const bool backward = code.backward != 0;
+  return fmt::format(frame, fmt::arg("name", name), fmt::arg("prologue", *prologue), fmt::arg("body", *body),
+                     fmt::arg("first", backward ? "%last" : "%begin"), fmt::arg("stride", backward ? -1 : 1),
+                     fmt::arg("stop", backward ? "%before" : "%end"));
+}
+
+}  // namespace epipipe::jit
