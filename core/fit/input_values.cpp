@@ -234,7 +234,7 @@ std::string InputShape::describe(const InputValues& values, size_t index) const 
   for (size_t axis = levels.size(); axis-- > 0; element /= levels[axis].size()) {
     path[axis] = levels[axis][element % levels[axis].size()];
   }
-  const std::string label = quote(label_of(input.name, path));
+  std::string label = quote(label_of(input.name, path));
   if (!input.is_series) return label;
   return label + (calendar.dated ? " on " : " at step ") +
          calendar.text(values.first + static_cast<int>(index % values.days));
