@@ -11,18 +11,32 @@
 namespace epipipe::fitting {
 namespace {
 
-/// One variable of a fit as a long table: date, levels, and the figure that the rule takes.
-Table variable_table(const Table& summary, const BindRule& rule, std::vector<size_t>& rows) {
+/// The rows of a fit's summary for one variable. Where a key of this job is a dimension, only its level counts.
+std::vector<size_t> variable_rows(const Table& summary, const BindRule& rule, const JobKeys& keys) {
   const Column& names = summary.require(name_column);
-  const size_t code = index_of(names.labels, rule.column);
-  for (size_t row = 0; row < summary.rows(); ++row) {
-    if (names.values[row] == static_cast<double>(code)) rows.push_back(row);
+  const auto code = static_cast<double>(index_of(names.labels, rule.column));
+  std::vector<size_t> rows;
+  for (size_t row = 0; row < names.values.size(); ++row) {
+    if (names.values[row] == code) rows.push_back(row);
   }
   if (rows.empty()) {
     refuse("unknown-name", "step " + quote(rule.from) + " has no variable " + quote(rule.column),
            suggest(rule.column, names.labels, "variables") + " (a definition must be an `output` to be read)",
            rule.option);
   }
+  for (const auto& [key, value] : keys) {
+    const Column* levels = summary.find(level_prefix + key);
+    if (levels == nullptr || std::isnan(levels->values[rows.front()])) continue;
+    const double wanted = levels->kind == Kind::text ? static_cast<double>(index_of(levels->labels, value.spelling()))
+                                                     : parse_number(value.text).value_or(value.number);
+    std::erase_if(rows, [&](size_t row) { return levels->values[row] != wanted; });
+    if (rows.empty()) break;
+  }
+  return rows;
+}
+
+/// These rows as a long table: date, levels, and the figure that the rule takes.
+Table variable_table(const Table& summary, const BindRule& rule, const std::vector<size_t>& rows) {
   const std::string figure = rule.take == "central" ? central_column : rule.take == "draws" ? "q50" : rule.take;
   Table table;
   for (Column& column : summary.take(rows).columns) {
@@ -56,7 +70,8 @@ void read_fit(const ModelJob& job, Reading& reading) {
   for (const FinishedJob& earlier : jobs_of(job, reading.rule.from)) {
     const auto summary = earlier.table("summary");
     if (summary == nullptr) continue;
-    std::vector<size_t> rows;
+    const std::vector<size_t> rows = variable_rows(*summary, reading.rule, job.keys);
+    if (rows.empty()) continue;
     append_keyed(*table, unshared_keys(job, earlier), variable_table(*summary, reading.rule, rows));
     if (reading.rule.take == "draws") append_draws(job, earlier, *summary, rows, reading);
   }

@@ -92,6 +92,15 @@ TEST_CASE("the key of an earlier step becomes a dimension, and `at` picks a date
   CHECK(column(project, "gain") == Numbers{22});
 }
 
+TEST_CASE("a dimension of an earlier step is cut to the job's key") {
+  Project project;
+  project.table("d", "date,age,x,size\n2021-01-01,a,8,2\n2021-01-01,b,8,4\n")
+      .model("all", "simulate", by_age, "data = \"d\"")
+      .model("m", "simulate", "data y\noutput z = y + 1", "data = \"all\"\neach = \"age\"")
+      .run();
+  CHECK(column(project, "z") == Numbers{5, 3});
+}
+
 TEST_CASE("a job of a sequence reads the one before it") {
   Project project;
   project
