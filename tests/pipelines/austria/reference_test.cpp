@@ -79,7 +79,8 @@ TEST_CASE("the release of 2021-11-23 matches the reference stage by stage", "[sh
     CHECK(worst_log_ratio(last(4, rows("nowcast/table").numbers("cases")), state["nowcast_cases"]) < 1e-9);
 
     CHECK(rows("state_space/fit").number("log_likelihood") == Approx(number("ssm_loglik")).margin(1e-3).epsilon(0));
-    CHECK(at_origin("state_space/table").number("trend") == Approx(number("ssm_trend")).margin(1e-3));
+    CHECK(at_origin("state_space/table").where({{"lag", ""}}).number("trend") ==
+          Approx(number("ssm_trend")).margin(1e-3));
     CHECK(rows("convergence/values").number("shift") == Approx(number("convergence_shift")).margin(1e-3));
     CHECK(worst_log_ratio(last(14, rows("convergence/table").numbers("cases")), state["ssm_forecast"]) < 0.01);
 
@@ -120,8 +121,8 @@ TEST_CASE("the inputs to the trend match the reference", "[shared]") {
   const Csv reference = read_csv(shared_path("reference/austria/ssm_trend_inputs.csv"));
   REQUIRE(reference.rows.size() > 2000);
   for (const Row& expected : reference.rows) {
-    const std::string key = expected.at("state") + " " + expected.at("date");
-    for (const char* term : {"npi", "immunity", "season"}) {
+    for (const std::string term : {"npi", "immunity", "season"}) {
+      const std::string key = (term == "season" ? "" : expected.at("state")) + " " + expected.at("date");
       CAPTURE(key, term);
       REQUIRE(std::abs(std::stod(ours.at(key).at(term)) - std::stod(expected.at(term))) < 1e-9);
     }
