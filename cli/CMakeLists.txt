@@ -1,9 +1,11 @@
 find_package(CLI11 REQUIRED)
+find_package(CURL 7.85 REQUIRED)
 
 epipipe_layer(cli dsl_headers)
-add_executable(epipipe arguments.cpp check.cpp console.cpp eval.cpp fit.cpp main.cpp one_model.cpp plugins.cpp run.cpp
-                       session.cpp simulate.cpp)
+add_executable(epipipe arguments.cpp check.cpp console.cpp download.cpp eval.cpp fetch.cpp fit.cpp main.cpp
+                       one_model.cpp plugins.cpp run.cpp session.cpp simulate.cpp)
 target_link_libraries(epipipe PRIVATE cli_headers epipipe_dsl epipipe_rows epipipe_pipeline CLI11::CLI11)
+target_include_directories(epipipe SYSTEM PRIVATE ${CURL_INCLUDE_DIRS})
 target_compile_definitions(epipipe PRIVATE EPIPIPE_VERSION="${PROJECT_VERSION}")
 set_target_properties(epipipe PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 # Parsing a command line takes no time, and optimising CLI11 does.

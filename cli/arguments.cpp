@@ -44,11 +44,15 @@ CLI::App& add_command(CLI::App& app, Arguments& arguments, const char* name, con
   return command;
 }
 
+void add_assignments(CLI::App& command, Arguments& arguments) {
+  add_repeated(command, "--set", arguments.assignments, "NAME=VALUE",
+               "Set a parameter, or STEP.OPTION; may be repeated");
+}
+
 void add_pipeline_options(CLI::App& command, Arguments& arguments) {
   add_text(command, "--data", arguments.data_folder, "DIR",
            "The folder of the data files (default: the simulated sample)");
-  add_repeated(command, "--set", arguments.assignments, "NAME=VALUE",
-               "Set a parameter, or STEP.OPTION; may be repeated");
+  add_assignments(command, arguments);
 }
 
 void add_model_options(CLI::App& command, Arguments& arguments) {
@@ -95,6 +99,9 @@ void add_commands(CLI::App& app, Arguments& arguments) {
   add_repeated(eval, "--job", arguments.job, "KEY=VALUE", "Choose one of the step's jobs; may be repeated");
   add_pipeline_options(eval, arguments);
   add_run_options(eval, arguments, "Use the cache of this results folder (default: none)");
+
+  CLI::App& fetch = add_command(app, arguments, "fetch", "PIPELINE", "Download the files that a pipeline pins");
+  add_assignments(fetch, arguments);
 
   add_command(app, arguments, "plugins", "NAME", "List what steps can use, or the options of one of them");
 }

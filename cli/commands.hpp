@@ -11,6 +11,7 @@ int fit_command(const Arguments& arguments, Session& session);
 int simulate_command(const Arguments& arguments, Session& session);
 int check_command(const Arguments& arguments, Session& session);
 int eval_command(const Arguments& arguments, Session& session);
+int fetch_command(const Arguments& arguments, Session& session);
 int plugins_command(const Arguments& arguments, Session& session);
 
 }  // namespace epipipe::cli

@@ -24,12 +24,13 @@ size_t width_of(const std::string& text) {
 }
 
 std::string context_of(const std::string& step, std::vector<std::string> jobs) {
-  constexpr size_t most_named = 3;
+  constexpr size_t room = 60;
   if (step.empty()) return {};
-  if (jobs.size() > most_named + 1) {
-    const size_t more = jobs.size() - most_named;
-    jobs.resize(most_named);
-    jobs.push_back(fmt::format("and {} more jobs", more));
+  const size_t named = jobs.empty() ? 0 : std::max<size_t>(room / jobs.front().size(), 1);
+  if (jobs.size() > named) {
+    const size_t more = jobs.size() - named;
+    jobs.resize(named);
+    jobs.push_back("and " + counted(more, "more job"));
   }
   return "step `" + step + '`' + (jobs.empty() ? "" : " (" + join(jobs, "; ") + ')');
 }
@@ -48,31 +49,28 @@ void Console::say(const std::vector<Diagnostic>& diagnostics) {
 }
 
 void Console::say(const std::string& step, const std::vector<Notice>& notices) {
-  constexpr size_t most_warnings = 3;
-  constexpr size_t most_errors = 10;
+  const std::map<Level, size_t> most_shown{{Level::note, 1}, {Level::warning, 3}, {Level::error, 10}};
+  std::map<std::string, size_t> left;
+  for (const Notice& notice : notices) ++left[notice.diagnostic.code];
   std::map<std::string, size_t> shown;
-  std::map<std::string, size_t> held_back;
   for (const auto& [diagnostic, jobs] : notices) {
-    const size_t most = diagnostic.level == Level::error ? most_errors : most_warnings;
-    if (step.empty() || ++shown[diagnostic.code] <= most) {
-      write(diagnostic, context_of(step, jobs));
-    } else {
-      ++held_back[diagnostic.code];
-    }
-  }
-  for (const auto& [code, count] : held_back) {
-    write({.level = Level::note, .headline = fmt::format("step `{}` has {} more of the kind {}", step, count, code)},
-          {});
+    const size_t most = step.empty() ? notices.size() : most_shown.at(diagnostic.level);
+    const size_t position = ++shown[diagnostic.code];
+    const size_t more = --left[diagnostic.code];
+    const std::string rest = position == most && more > 0 ? fmt::format(", with {} more of this kind", more) : "";
+    if (position <= most) write(diagnostic, context_of(step, jobs) + rest);
   }
 }
 
 void Console::show(const Progress& progress) {
+  show(fmt::format("{:.0f} s  steps {}/{}  jobs {}/{}  {}", seconds(), progress.steps_done, progress.steps,
+                   progress.jobs_done, progress.jobs_known, join(progress.running)));
+}
+
+void Console::show(const std::string& line) {
   if (!is_terminal_) return;
-  std::string line = fmt::format("{:.0f} s  steps {}/{}  jobs {}/{}  {}", seconds(), progress.steps_done,
-                                 progress.steps, progress.jobs_done, progress.jobs_known, join(progress.running));
   // A line that wraps cannot be written over.
-  line.resize(std::min(line.size(), terminal_width() - 1));
-  to_standard_error(std::string(erase_line) + line);
+  to_standard_error(std::string(erase_line) + printable(line.substr(0, terminal_width() - 1)));
   showing_progress_ = true;
 }
 

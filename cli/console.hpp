@@ -17,6 +17,7 @@ class Console {
   void say(const std::string& step, const std::vector<Notice>& notices);
 
   /// Only on a terminal: one line, written over and over.
+  void show(const std::string& line);
   void show(const Progress& progress);
   void clear_progress();
 

@@ -35,7 +35,7 @@ int eval_command(const Arguments& arguments, Session& session) {
   if (!arguments.out) options.out = scratch.emplace().path();
 
   const PointRequest request{arguments.step, parse_assignments(arguments.job), arguments.point};
-  const PointOutcome outcome = evaluate_point(plan, options, request, session.observer());
+  const PointOutcome outcome = evaluate_point(plan, options, request, session.observer(plan));
   session.console().clear_progress();
   fmt::print("{}{}", outcome.json, outcome.json.empty() || outcome.json.ends_with('\n') ? "" : "\n");
   return exit_status(outcome.status);

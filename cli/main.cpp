@@ -5,9 +5,9 @@ namespace {
 
 int dispatch(const Arguments& arguments, Console& console) {
   using Command = int (*)(const Arguments&, Session&);
-  const std::map<std::string, Command> commands{{"run", run_command},           {"fit", fit_command},
-                                                {"simulate", simulate_command}, {"check", check_command},
-                                                {"eval", eval_command},         {"plugins", plugins_command}};
+  const std::map<std::string, Command> commands{
+      {"run", run_command},   {"fit", fit_command},     {"simulate", simulate_command}, {"check", check_command},
+      {"eval", eval_command}, {"fetch", fetch_command}, {"plugins", plugins_command}};
   Session session(arguments, console);
   const int status = commands.at(arguments.command)(arguments, session);
   if (std::fflush(stdout) != 0)

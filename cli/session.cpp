@@ -67,14 +67,21 @@ void Session::choose_evaluator(const std::optional<std::string>& name) {
   graph::use_code_generator(generator, insists);
 }
 
-RunObserver Session::observer() {
-  return {[this](const std::string& step, const std::vector<Notice>& notices) { console_.say(step, notices); },
-          [this](const Progress& progress) { console_.show(progress); }};
+RunObserver Session::observer(const Plan& plan) {
+  const auto say = [this, &plan](const std::string& name, std::vector<Notice> notices) {
+    // What is merely worth noting about a fit that only serves other steps stays in run.json.
+    const Step* step = name.empty() ? nullptr : &plan.steps()[plan.index_of(name)];
+    if (step != nullptr && step->runs_model() && step->common["report"].text == "false") {
+      std::erase_if(notices, [](const Notice& notice) { return notice.diagnostic.level == Level::note; });
+    }
+    console_.say(name, notices);
+  };
+  return {say, [this](const Progress& progress) { console_.show(progress); }};
 }
 
 int Session::run(const Plan& plan, const Summary& summary) {
   handle_signals();
-  const RunOutcome outcome = run_pipeline(plan, options_, observer());
+  const RunOutcome outcome = run_pipeline(plan, options_, observer(plan));
   console_.clear_progress();
   if (outcome.status == Status::bad_input) {
     console_.say(

@@ -14,7 +14,7 @@ class Session {
   const Toolkit& toolkit() const { return toolkit_; }
   Console& console() { return console_; }
   const RunOptions& options() const { return options_; }
-  RunObserver observer();
+  RunObserver observer(const Plan& plan);
 
   using Summary = std::function<void(const RunOutcome&)>;
   /// Runs the plan, prints the summary and where the results are, and returns the exit status.

@@ -201,14 +201,10 @@ class Plan::Builder {
 };
 
 Plan::Plan(Pipeline pipeline, const PlanRequest& request, const Toolkit& toolkit)
-    : pipeline_(std::move(pipeline)), toolkit_(toolkit), sources_(pipeline_, request.data_folder) {
+    : pipeline_(std::move(pipeline)), toolkit_(toolkit), sources_(pipeline_, request.data_folder, toolkit.registry) {
   Builder(*this).build(request.only);
-  if (!simulated()) return;
-  notices_.insert(notices_.begin(), {.level = Level::warning,
-                                     .code = "simulated-data",
-                                     .headline = "this run reads SIMULATED data, from `" + sources_.folder().string() +
-                                                 "`; its results say nothing about a real epidemic",
-                                     .help = "pass --data with the folder of the real files"});
+  const std::optional<Diagnostic> notice = sources_.notice();
+  if (notice && reads_data()) notices_.insert(notices_.begin(), *notice);
 }
 
 size_t Plan::index_of(const std::string& step) const {
@@ -216,10 +212,10 @@ size_t Plan::index_of(const std::string& step) const {
   return static_cast<size_t>(found - steps_.begin());
 }
 
-bool Plan::simulated() const {
-  return sources_.simulated() && std::any_of(steps_.begin(), steps_.end(), [](const Step& step) {
-           return step.use.kind == StepKind::connector && !step.outline.options["bundled"].is_true();
-         });
+bool Plan::reads_data() const {
+  return std::any_of(steps_.begin(), steps_.end(), [](const Step& step) {
+    return step.use.kind == StepKind::connector && !step.outline.options["bundled"].is_true();
+  });
 }
 
 }  // namespace epipipe

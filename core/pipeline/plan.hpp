@@ -102,7 +102,7 @@ class Plan {
   const std::vector<Step>& steps() const { return steps_; }
   size_t index_of(const std::string& step) const;
   /// Whether any of these steps reads the simulated sample.
-  bool simulated() const;
+  bool simulated() const { return sources_.simulated() && reads_data(); }
   /// Notes and warnings about the run as a whole, and about its models.
   const std::vector<Diagnostic>& notices() const { return notices_; }
 
@@ -115,6 +115,7 @@ class Plan {
  private:
   class Builder;
 
+  bool reads_data() const;
   Recipe recipe_in(const Step& step, const Scope& scope) const;
   void resolve(const Step& step, const Filled& filled, Recipe& recipe, std::vector<Diagnostic>& faults) const;
   std::shared_ptr<const CompiledModel> compile(const std::string& file, const std::vector<std::string>& variants) const;

@@ -39,8 +39,19 @@ std::string origin_name(Origin origin) {
   return names.at(static_cast<size_t>(origin));
 }
 
-Sources::Sources(const Pipeline& pipeline, const std::optional<std::string>& data_folder)
+Sources::Sources(const Pipeline& pipeline, const std::optional<std::string>& data_folder, const Registry& registry)
     : pipeline_folder_(pipeline.folder), folder_(pipeline.folder) {
+  const std::vector<Download> downloads = list_downloads(pipeline, registry);
+  const auto suffice = [&downloads](bool (Download::*holds)() const) {
+    return std::ranges::any_of(downloads, holds) &&
+           std::ranges::all_of(downloads, [holds](const Download& each) { return each.optional || (each.*holds)(); });
+  };
+  can_fetch_ = suffice(&Download::is_pinned);
+  if (!data_folder && suffice(&Download::is_present)) {
+    location_ = Location::downloads;
+    folder_ = download_folder();
+    return;
+  }
   const Value& sample = pipeline.heading.values["sample"];
   if (!data_folder && !sample.given()) return;
   const fs::path sample_folder = sample.given() ? within(pipeline.folder, sample.spelling()) : fs::path();
@@ -56,6 +67,18 @@ Sources::Sources(const Pipeline& pipeline, const std::optional<std::string>& dat
   throw InputError(data_folder ? fault : pipeline.heading.locate(fault));
 }
 
+std::optional<Diagnostic> Sources::notice() const {
+  if (location_ == Location::downloads) {
+    return Diagnostic{Level::note, "downloaded-data", "this run reads the files that `epipipe fetch` has downloaded"};
+  }
+  if (!simulated()) return std::nullopt;
+  return Diagnostic{
+      Level::warning, "simulated-data",
+      "this run reads SIMULATED data, from `" + folder_.string() + "`; its results say nothing about a real epidemic",
+      std::string(can_fetch_ ? "run `epipipe fetch` first, or " : "") +
+          "pass --data with the folder of the real files"};
+}
+
 Source Sources::locate(const Value& options) const {
   const std::string& file = options["file"].text;
   const bool bundled = options["bundled"].is_true();
@@ -67,6 +90,10 @@ Source Sources::locate(const Value& options) const {
     const bool replaced = location_ == Location::given && is_there(newer);
     if (replaced) source.path = newer;
     source.origin = replaced ? Origin::data : Origin::bundled;
+  } else if (location_ == Location::downloads) {
+    const Download download = Download::of(options);
+    source.path = download.is_pinned() ? download.path() : fs::path();
+    source.pin = download.sha256;
   } else if (simulated()) {
     source.origin = Origin::sample;
     if (normal.is_absolute() || normal.string().starts_with("../")) {
@@ -101,6 +128,7 @@ Diagnostic Sources::missing_file(const Source& source, bool bundled) const {
     fault.help = simulated() ? "the simulated sample lacks it; pass --data with the folder of the real files"
                              : "put it into the folder of --data";
   }
+  if (can_fetch_ && !bundled && location_ != Location::given) fault.help += ", or run `epipipe fetch` first";
   if (!source.url.empty()) fault.help += "\nIt is published at " + source.url;
   return fault;
 }

@@ -3,7 +3,7 @@
 
 #include <span>
 
-#include "core/pipeline/pipeline.hpp"
+#include "core/pipeline/downloads.hpp"
 
 namespace epipipe {
 
@@ -21,28 +21,32 @@ struct Source {
   std::string url{}, credit{};
   std::string sha256{};  ///< of what was read
   size_t bytes = 0;
+  std::string pin{};  ///< the digest that it must have, if it is a download
 };
 
 /// All files but the bundled ones come from one place, so real and simulated data never mix: the folder of
-/// `--data`, else the pipeline's sample, else the pipeline's own folder.
+/// `--data`, else the downloads if all required ones are there, else the pipeline's sample, else the pipeline's own
+/// folder.
 class Sources {
  public:
   /// Throws InputError.
-  Sources(const Pipeline& pipeline, const std::optional<std::string>& data_folder);
+  Sources(const Pipeline& pipeline, const std::optional<std::string>& data_folder, const Registry& registry);
 
   bool simulated() const { return location_ == Location::sample; }
-  const std::filesystem::path& folder() const { return folder_; }
+  /// Says where the files come from, unless the user has chosen that.
+  std::optional<Diagnostic> notice() const;
 
   /// `options` are a connector's, validated. Throws InputError if a required file is missing.
   Source locate(const Value& options) const;
 
  private:
-  enum class Location { given, sample, beside };
+  enum class Location { given, downloads, sample, beside };
 
   Diagnostic missing_file(const Source& source, bool bundled) const;
 
   std::filesystem::path pipeline_folder_, folder_;
   Location location_ = Location::beside;
+  bool can_fetch_ = false;
 };
 
 }  // namespace epipipe

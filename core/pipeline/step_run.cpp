@@ -26,6 +26,15 @@ std::shared_ptr<const Table> whole_table(const StoredJob& job, const std::string
   return found != job.tables.end() ? std::make_shared<Table>(job.read_table(found->second)) : nullptr;
 }
 
+void identify(Source& source, const RunContext& context) {
+  source.sha256 = hex(context.file_digest(source.path));
+  if (source.pin.empty() || source.pin == source.sha256) return;
+  throw InputError(Diagnostic{.code = "altered-download",
+                              .headline = '`' + source.path + "` has changed since it was downloaded",
+                              .help = "run `epipipe fetch` again; keep files of your own in a folder for --data",
+                              .option = "sha256"});
+}
+
 Diagnostic remark(Level level, const char* code, const std::string& headline, const std::string& help = {}) {
   return {.level = level, .code = code, .headline = headline, .help = help};
 }
@@ -55,7 +64,7 @@ StepRun::StepRun(const Step& step, const RunContext& context, const StepResults&
     const Recipe& recipe = jobs_.emplace_back(Job{context.plan.recipe(step, job.columns), job.previous}).recipe;
     std::optional<Source>& source =
         records.emplace_back(JobRecord{.keys = std::move(job.keys), .source = recipe.source}).source;
-    if (source && source->origin != Origin::absent) source->sha256 = hex(context.file_digest(source->path));
+    if (source && source->origin != Origin::absent) identify(*source, context);
   }
   result.keys = std::move(expansion.keys);
   result.jobs = std::move(records);
