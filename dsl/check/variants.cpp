@@ -53,7 +53,8 @@ std::vector<Statement> with_outputs_split(std::vector<Statement> statements) {
 
 class Variation {
  public:
-  Variation(CheckedModel& model, std::vector<Statement> changes) : model_(model), changes_(std::move(changes)) {
+  Variation(CheckedModel& model, std::vector<Statement> changes, size_t round)
+      : model_(model), round_(round), changes_(std::move(changes)) {
     for (Statement& change : changes_) visit(change, [this](Expr& expr) { resolve_base(expr); });
     for (const Statement& change : changes_) {
       const size_t removed =
@@ -122,7 +123,7 @@ class Variation {
     };
     if (std::ranges::none_of(earlier_, declares_it)) return report_unknown(name, "take the base of");
     if (std::ranges::none_of(changes_, declares_it)) return;
-    auto [entry, is_new] = kept_.emplace(name.text, name.text + "'" + std::to_string(expr.span.begin));
+    auto [entry, is_new] = kept_.emplace(name.text, name.text + "'" + std::to_string(round_));
     expr.text = entry->second;
     if (is_new) keep_as(name.text, entry->second);
   }
@@ -139,6 +140,7 @@ class Variation {
   }
 
   CheckedModel& model_;
+  size_t round_;  ///< tells apart the bases that successive variants keep
   const std::vector<Statement> earlier_ = model_.statements;
   std::vector<Statement> changes_;
   std::map<std::string, std::string> kept_;
@@ -222,6 +224,7 @@ void apply_variants(CheckedModel& model, std::vector<Statement> parsed, const st
     }
   }
   std::set<std::string> once_read;
+  size_t round = 0;
   for (const std::string& name : applied) {
     const auto body = bodies.find(name);
     if (body == bodies.end()) {
@@ -232,7 +235,7 @@ void apply_variants(CheckedModel& model, std::vector<Statement> parsed, const st
                                   {model.source.file}});
     }
     once_read.merge(names_read(model.statements));
-    const Variation variation(model, body->second);
+    const Variation variation(model, body->second, round++);
   }
   if (!applied.empty()) drop_unread(model, once_read);
 }

@@ -1,0 +1,1 @@
+epipipe_tests(distributions SOURCES distributions_test.cpp USES epipipe_distributions)

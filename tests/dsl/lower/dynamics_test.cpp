@@ -1,0 +1,103 @@
+#include <catch2/catch.hpp>
+
+#include "tests/dsl/lower/trial.hpp"
+
+namespace epipipe::test {
+namespace {
+
+Trial flowing(const std::string& flows, int days = 3, const std::string& options = "tolerance = 1e-11") {
+  return {"compartment A = 1\ncompartment B\n" + flows + "\noutput A, B\ndynamics ode with " + options, days};
+}
+
+Vector over_days(int days, const std::function<double(double)>& value) {
+  Vector values;
+  for (int t = 1; t <= days; ++t) values.push_back(value(t));
+  return values;
+}
+
+}  // namespace
+
+TEST_CASE("each form of flow has its closed form") {
+  Trial per_head = flowing("flow f: A -> B at 0.3\noutput f");
+  check_near(per_head["A"], over_days(3, [](double t) { return std::exp(-0.3 * t); }), 1e-10);
+  check_near(per_head["f"], over_days(3, [](double t) { return std::exp(-0.3 * (t - 1)) - std::exp(-0.3 * t); }),
+             1e-10);
+  check_near(flowing("flow outside -> B total 2 * t")["B"], {1, 4, 9}, 1e-10);
+  check_near(flowing("flow A -> B at B + 0.1 * A / A")["A"],
+             over_days(3, [](double t) { return 1.1 / (1 + 0.1 * std::exp(1.1 * t)); }), 1e-9);
+}
+
+TEST_CASE("a dwell time has hidden stages, on which other exits act alike") {
+  // Half of A starts in each stage.
+  const auto left = [](double t) { return std::exp(-0.5 * t) * (1 + 0.25 * t) * std::exp(-0.1 * t); };
+  check_near(flowing("flow A -> B after Erlang(stages = 2, mean = 4 days)\nflow A -> outside at 0.1")["A"],
+             over_days(3, left), 1e-10);
+}
+
+TEST_CASE("flows run between levels, and pairs beyond the last are left out") {
+  Trial trial(
+      "dim age = a, b, c\ncompartment S[age] = [1, 0, 0]\ncompartment D\nflow ageing[k in age]: S[k] -> S[k+1] at 1\n"
+      "flow S -> D at 0\noutput S, D, ageing\ndynamics ode with solver = rk4, steps = 50",
+      2);
+  check_near(trial["S[b]"], {std::exp(-1), 2 * std::exp(-2)}, 1e-8);
+  check_near(trial["S[c]"], {1 - 2 * std::exp(-1), 1 - 3 * std::exp(-2)}, 1e-8);
+  check_near(trial["ageing[c]"], {0, 0});
+  check_near(trial["D[b]"], {0, 0});
+}
+
+TEST_CASE("an SIR epidemic ends at its final size, and keeps its people") {
+  Trial trial(
+      "const N = 1000\ncompartment I = 1\ncompartment S = N - I\ncompartment R\nflow S -> I at 0.8 * I / N\nflow I -> "
+      "R at 0.4\n"
+      "output S, all = S + I + R",
+      200);
+  const double left = trial["S"].back();
+  CHECK(std::log(left / 999) == Approx(-2 * (1000 - left) / 1000).epsilon(1e-5));
+  CHECK(trial["all"].back() == Approx(1000).epsilon(1e-12));
+}
+
+TEST_CASE("data is held over its step, or joined by straight lines") {
+  const std::string flows = "data doses\nflow outside -> B total doses";
+  check_near(flowing(flows).data("doses", {2, 4, 6, 0}, 0)["B"], {4, 10, 10});
+  check_near(flowing(flows, 3, "solver = heun, inputs = linear").data("doses", {2, 4, 6, 0}, 0)["B"], {3, 8, 11});
+  check_near(
+      flowing("r = r[t-1] + 2\ninitial r = 10\nflow outside -> B total r", 2, "solver = heun, inputs = linear")["B"],
+      {11, 24});
+  check_near(flowing("flow outside -> B total B[t-1] + 1")["B"], {1, 3, 7});
+}
+
+TEST_CASE("the solver stops at each switch") {
+  const std::string one_step = "solver = heun, steps = 1";
+  check_near(flowing("flow outside -> B total if t > 1.25 then 4 else 0", 3, one_step)["B"], {0, 3, 7});
+  check_near(flowing("flow outside -> B total if t >= 2021-03-02 and t <= 2021-03-02 then 1 else 0", 3, one_step)["B"],
+             {0, 1, 1});
+  check_near(flowing("flow outside -> B total schedule(until 0.5: 2, until 2.5: 0 to 2, else: 10)", 3, one_step)["B"],
+             {1.125, 2.125, 8});
+  check_near(flowing("phase p = early, late from 2021-03-03\nconst r[p] = [1, 5]\nflow outside -> B total r")["B"],
+             {1, 2, 7});
+}
+
+TEST_CASE("a switch time may be a parameter, with an exact gradient") {
+  const std::string options = GENERATE("tolerance = 1e-11", "solver = heun, steps = 1", "solver = rk4, steps = 3");
+  Trial trial = flowing(
+      "param x with start = 1.6\nparam z with start = 1.3\nparam r with start = 0.4\ndata y\n"
+      "flow A -> B at if t > x then r else if t < z then 1 else 2\nobserve y ~ Normal(B, 0.1)",
+      3, options);
+  check_gradient(trial.data("y", {0.5, 0.7, 0.9}));
+
+  Trial whole = flowing(
+      "param x with start = 2\nconst y = 0\nflow outside -> B total if t > x then 1 else 0\nobserve y ~ Normal(B[3], "
+      "1)",
+      3, options);
+  check_gradient(whole);
+}
+
+TEST_CASE("a random walk drives a rate") {
+  Trial trial = flowing(
+      "param s > 0 ~ Normal(0, 1)\nstate w ~ Normal(w[t-1], s)\ninitial w ~ Normal(-1, 1)\ndata y\n"
+      "flow f: A -> B at exp(w)\nobserve y ~ Poisson(100 * f)",
+      3, "solver = heun, inputs = linear");
+  check_gradient(trial.data("y", {30, 20, 10}), {{"w[2021-03-02]", -0.5}});
+}
+
+}  // namespace epipipe::test
