@@ -13,34 +13,46 @@ struct DrawColumn {
   std::span<const double> draws;
 };
 
-/// CmdStan numbers the elements of an array, so the comments say what the numbers stand for.
-std::string legend(const FittedModel& fitted, const Summary& summary) {
-  std::string text;
-  std::vector<std::string> explained;
+using Levels = std::map<std::string, std::vector<std::string>>;
+
+/// From the variables, for some dimensions are the compiler's own, such as that of a GP's coefficients.
+Levels levels_by_dimension(const Summary& summary) {
+  Levels all;
   for (const auto& [variable, draws] : summary.saved) {
-    for (const std::string& dimension : variable->dimensions) {
-      if (contains(explained, dimension)) continue;
-      explained.push_back(dimension);
-      std::vector<std::string> levels = levels_of(fitted.source->spec(), fitted.bindings, dimension);
-      std::ranges::transform(levels, levels.begin(), escaped);
-      text += fmt::format("# levels of {}: {}\n", dimension, join(levels, " "));
+    for (size_t axis = 0; axis < variable->levels.size(); ++axis) {
+      std::vector<std::string>& levels = all[variable->dimensions[axis]];
+      if (!contains(levels, variable->levels[axis])) levels.push_back(variable->levels[axis]);
     }
-    if (variable->steps == 0) continue;
-    text += fmt::format(
-        "# first step of {}: {}\n",
-        escaped(variable->name) + (variable->levels.empty() ? "" : " ") + escaped(join(variable->levels, "_")),
-        fitted.calendar().text(variable->first));
+  }
+  return all;
+}
+
+/// CmdStan numbers the elements of an array, so the comments say what the numbers stand for.
+std::string legend(const Calendar& calendar, const Summary& summary) {
+  const auto words = [](std::vector<std::string> texts) {
+    std::ranges::transform(texts, texts.begin(), escaped);
+    return join(texts, " ");
+  };
+  std::string text;
+  for (const auto& [dimension, levels] : levels_by_dimension(summary)) {
+    text += fmt::format("# levels of {}: {}\n", dimension, words(levels));
+  }
+  for (const auto& [variable, draws] : summary.saved) {
+    std::vector<std::string> label = variable->levels;
+    label.insert(label.begin(), variable->name);
+    if (variable->steps > 0)
+      text += fmt::format("# first step of {}: {}\n", words(label), calendar.text(variable->first));
   }
   return text;
 }
 
 std::vector<DrawColumn> draw_columns(const Paths& paths, const Summary& summary) {
-  const FittedModel& fitted = paths.fitted();
+  const Levels all_levels = levels_by_dimension(summary);
   std::vector<DrawColumn> columns;
   for (const auto& [variable, draws] : summary.saved) {
     std::string name = variable->name;
     for (size_t axis = 0; axis < variable->levels.size(); ++axis) {
-      const auto& levels = levels_of(fitted.source->spec(), fitted.bindings, variable->dimensions[axis]);
+      const auto& levels = all_levels.at(variable->dimensions[axis]);
       name += fmt::format(".{}", index_of(levels, variable->levels[axis]) + 1);
     }
     for (size_t step = 0; step < variable->size(); ++step) {
@@ -80,7 +92,7 @@ void add_draw_files(const Paths& paths, const Summary& summary, const Table& sam
   const std::string folder = "draws/" + job_folder(keys);
   const size_t chains = std::max<size_t>(paths.chains(), 1);
   const size_t length = paths.count() / chains;
-  const std::string comments = legend(paths.fitted(), summary);
+  const std::string comments = legend(paths.fitted().calendar(), summary);
   for (size_t chain = 0; chain < chains; ++chain) {
     std::string& text = result.files[fmt::format("{}chain_{}.csv", folder, chain + 1)];
     text = fmt::format(

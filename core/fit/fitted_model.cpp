@@ -33,7 +33,15 @@ class Writer {
       transfer(entry.second);
     });
   }
-  void flags(const std::vector<bool>& values) { field(std::vector<double>(values.begin(), values.end())); }
+  /// As the lengths of runs, which begin with false.
+  void flags(const std::vector<bool>& values) {
+    std::vector<double> runs{0};
+    for (const bool value : values) {
+      if (value != (runs.size() % 2 == 0)) runs.push_back(0);
+      ++runs.back();
+    }
+    field(runs);
+  }
   void optional(const std::optional<std::vector<double>>& values) {
     whole(values.has_value());
     if (values) field(*values);
@@ -72,7 +80,7 @@ class Reader {
     }
   }
   void flags(std::vector<bool>& values) {
-    list(values, [this](auto flag) { flag = count() != 0; });
+    for (size_t run = 0, runs = count(); run < runs; ++run) values.insert(values.end(), count(), run % 2 == 1);
   }
   void optional(std::optional<std::vector<double>>& values) {
     if (count() != 0) field(values.emplace());
@@ -147,6 +155,14 @@ size_t FittedModel::shown_size(const Variable& variable) const {
   return std::min(variable.steps, static_cast<size_t>((variable.origin - variable.first) / step) + 1);
 }
 
+Date FittedModel::window_start(const Variable& series) const {
+  const size_t axis = index_of(series.dimensions, source->spec().window_per);
+  const size_t level = axis < series.levels.size()
+                           ? index_of(levels_of(source->spec(), bindings, series.dimensions[axis]), series.levels[axis])
+                           : 0;
+  return std::clamp(bindings.windows.at(level).first, series.first, series.origin);
+}
+
 void store_fit(const StoredFit& fit, JobResult& result) {
   Writer writer;
   transfer(writer, fit);
@@ -162,7 +178,8 @@ StoredFit load_fit(const FinishedJob& job, const std::string& step, const std::s
   const auto texts = job.table(texts_table);
   if (numbers == nullptr || texts == nullptr) {
     refuse("not-a-fit", "step " + quote(step) + " has no fit to read",
-           "name a step that fits or simulates a model; a scenario needs the same `each` keys as its fit", option);
+           "name a step that fits or simulates a model, or a scenario with `keep_draws` and the `each` keys of its fit",
+           option);
   }
   Reader reader(*numbers, *texts);
   StoredFit fit;

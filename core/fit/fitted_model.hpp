@@ -35,6 +35,8 @@ struct FittedModel : StoredFit {
   const std::vector<Variable>& variables() const { return model->generation().variables; }
   /// The values of a variable that are reported. A window that the next one follows at once has no forecast.
   size_t shown_size(const Variable& variable) const;
+  /// The first date of a series after the lead steps.
+  Date window_start(const Variable& series) const;
 };
 
 /// Adds the hidden tables that `load_fit` reads.

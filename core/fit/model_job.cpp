@@ -68,7 +68,7 @@ Posterior simulated(const ModelJob& job, const FittedModel& fitted, std::vector<
   return posterior;
 }
 
-void add_prior_table(const ModelJob& job, const FittedModel& fitted, JobResult& result) {
+void add_prior_table(const ModelJob& job, const FittedModel& fitted, const Plan& plan, JobResult& result) {
   constexpr size_t count = 2000;
   const Model& model = *fitted.model;
   Posterior prior{.path_count = count};
@@ -86,10 +86,10 @@ void add_prior_table(const ModelJob& job, const FittedModel& fitted, JobResult& 
   }
   if (job.options["prior"].text == "predictive") {
     for (std::vector<double>& draw : prior.draws) model.complete_start(draw);
-    const Summary summary = summarise(Paths(fitted, prior, job.services), {});
-    for (const Variable& variable : fitted.variables()) {
-      if (variable.role == Role::parameter) continue;
-      rows.add(variable, 0, std::span(summary.cells).subspan(variable.offset, fitted.shown_size(variable)));
+    const Summary summary = summarise(Paths(fitted, prior, job.services), {.reported = plan.reported});
+    for (const Variable* variable : plan.reported) {
+      if (variable->role == Role::parameter) continue;
+      rows.add(*variable, 0, std::span(summary.cells).subspan(variable->offset, fitted.shown_size(*variable)));
     }
   }
   if (Table table = rows.finish(); table.rows() > 0) result.tables["prior"] = std::move(table);
@@ -154,9 +154,9 @@ Table fit_and_report(const ModelJob& job, JobResult& result) {
   const Paths paths(fitted, fitted.posterior, job.services);
   const Summary summary = summarise(paths, plan, exact_cells(fitted, fit));
   add_path_tables(fitted, plan, summary, location_of(job), result);
-  Table observed = observed_table(fitted, summary);
+  Table observed = observed_table(fitted, plan, summary);
   if (!all_missing(observed.require("observation"))) result.tables["observed"] = std::move(observed);
-  if (wants_prior(job)) add_prior_table(job, fitted, result);
+  if (wants_prior(job)) add_prior_table(job, fitted, plan, result);
   add_draw_files(paths, summary, fit.sampler, job.keys, result);
   if (paths.chains() > 0) {
     result.tables["_trace"] = trace_table(paths, summary, fit.sampler);

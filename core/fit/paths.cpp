@@ -104,11 +104,16 @@ void Paths::linearise() {
   }
 }
 
-Sample Paths::draw(const std::vector<size_t>& cells) const {
+const Sample& Paths::draw(const std::vector<size_t>& cells) const {
+  constexpr size_t absent = std::numeric_limits<size_t>::max();
+  const auto is_drawn = [&](size_t cell) { return cell < drawn_.rows.size() && drawn_.rows[cell] != absent; };
+  if (std::ranges::all_of(cells, is_drawn)) return drawn_;
+  drawn_ = {};
+
   // Paths come draw by draw and are wanted cell by cell. A few at a time fill whole cache lines.
   constexpr size_t batch = 16;
   const size_t size = fitted_.model->generation().size;
-  Sample sample{count_, std::vector<size_t>(size), std::vector<double>(cells.size() * count_)};
+  Sample sample{count_, std::vector(size, absent), std::vector<double>(cells.size() * count_)};
   for (size_t row = 0; row < cells.size(); ++row) sample.rows[cells[row]] = row;
   share_out(count_, size * count_, [&](size_t first, size_t last) {
     Generator generator(*this);
@@ -121,11 +126,12 @@ Sample Paths::draw(const std::vector<size_t>& cells) const {
       }
     }
   });
-  return sample;
+  drawn_ = std::move(sample);
+  return drawn_;
 }
 
 std::vector<std::vector<const Variable*>> Paths::blocks(const std::vector<const Variable*>& variables) const {
-  constexpr size_t most_numbers = 12'000'000;
+  constexpr size_t most_numbers = 24'000'000;
   std::vector<std::vector<const Variable*>> groups;
   size_t numbers = 0;
   for (const Variable* variable : variables) {

@@ -37,7 +37,8 @@ class Paths {
   /// The derivative of every cell along the posterior's directions; NaN for a cell of unknown spread.
   const Sample& loadings() const { return loadings_; }
 
-  Sample draw(const std::vector<size_t>& cells) const;
+  /// The result lasts until the next call, which reuses it if it holds those cells too.
+  const Sample& draw(const std::vector<size_t>& cells) const;
   /// Groups of variables, so that the draws of one group take a bounded amount of memory.
   std::vector<std::vector<const Variable*>> blocks(const std::vector<const Variable*>& variables) const;
   /// Calls work(first, last) on parts of 0 .. items-1, at once if the work on `numbers` values repays that.
@@ -54,6 +55,7 @@ class Paths {
   bool random_ = false;
   std::vector<double> central_;
   Sample loadings_;
+  mutable Sample drawn_;
 };
 
 std::vector<size_t> cells_of(const std::vector<const Variable*>& variables);

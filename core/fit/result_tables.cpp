@@ -32,15 +32,15 @@ void append_columns(Table& table, std::vector<Column> columns) {
   std::ranges::move(columns, std::back_inserter(table.columns));
 }
 
-Table summary_table(const FittedModel& fitted, const Summary& summary) {
+Table summary_table(const FittedModel& fitted, const Plan& plan, const Summary& summary) {
   std::vector<std::string> figures = spread_figures;
   figures.insert(figures.end(), {"mcse_mean", "ess_bulk", "ess_tail", "rhat", central_column});
   SpreadTable rows(fitted.calendar(), figures);
   Column cells(cell_column);
-  for (const Variable& variable : fitted.variables()) {
-    const size_t count = fitted.shown_size(variable);
-    rows.add(variable, 0, std::span(summary.cells).subspan(variable.offset, count));
-    for (size_t step = 0; step < count; ++step) cells.values.push_back(static_cast<double>(variable.offset + step));
+  for (const Variable* variable : plan.reported) {
+    const size_t count = fitted.shown_size(*variable);
+    rows.add(*variable, 0, std::span(summary.cells).subspan(variable->offset, count));
+    for (size_t step = 0; step < count; ++step) cells.values.push_back(static_cast<double>(variable->offset + step));
   }
   Table table = rows.finish();
   table.columns.push_back(std::move(cells));
@@ -48,16 +48,14 @@ Table summary_table(const FittedModel& fitted, const Summary& summary) {
 }
 
 /// The central values of the series, or of the other variables, with a column for each name.
-Table wide_table(const FittedModel& fitted, const Summary& summary, bool of_series) {
+Table wide_table(const FittedModel& fitted, const Plan& plan, const Summary& summary, bool of_series) {
   struct Rows {
     Window dates;
     size_t first = 0;
   };
   const Calendar calendar = fitted.calendar();
-  std::vector<const Variable*> variables;
-  for (const Variable& variable : fitted.variables()) {
-    if ((variable.steps > 0) == of_series) variables.push_back(&variable);
-  }
+  std::vector<const Variable*> variables = plan.reported;
+  std::erase_if(variables, [&](const Variable* variable) { return (variable->steps > 0) != of_series; });
   const auto dates_of = [&](const Variable& variable) {
     return of_series ? Window{variable.first, calendar.date_of(variable, fitted.shown_size(variable) - 1)} : Window{};
   };
@@ -216,11 +214,11 @@ Table SpreadTable::finish() {
 
 void add_path_tables(const FittedModel& fitted, const Plan& plan, const Summary& summary, const Value& location,
                      JobResult& result) {
-  Table values = wide_table(fitted, summary, false);
-  Table series = wide_table(fitted, summary, true);
+  Table values = wide_table(fitted, plan, summary, false);
+  Table series = wide_table(fitted, plan, summary, true);
   result.tables["table"] = series.columns.empty() ? values : std::move(series);
   if (!values.columns.empty()) result.tables["values"] = std::move(values);
-  result.tables["summary"] = summary_table(fitted, summary);
+  result.tables["summary"] = summary_table(fitted, plan, summary);
   if (fitted.bindings.horizon > 0 && !(plan.targets.empty() && plan.weekly.empty())) {
     result.tables["forecast"] = forecast_table(fitted, plan, summary, location);
   }
@@ -238,18 +236,17 @@ Value location_of(const ModelJob& job) {
   return Value::of("all");
 }
 
-Table observed_table(const FittedModel& fitted, const Summary& summary) {
+Table observed_table(const FittedModel& fitted, const Plan& plan, const Summary& summary) {
   const Calendar calendar = fitted.calendar();
   SpreadTable rows(calendar, {"mean", "q5", "q25", "q50", "q75", "q95"});
   Column observations("observation");
-  for (const Variable& variable : fitted.variables()) {
+  for (const Variable* reported : plan.reported) {
+    const Variable& variable = *reported;
     if (variable.role != Role::observed) continue;
     size_t first = 0;
     size_t count = 1;
     if (variable.steps > 0) {
-      const auto window = std::ranges::find(fitted.bindings.windows, variable.origin, &Window::last);
-      const Date start =
-          window == fitted.bindings.windows.end() ? variable.first : std::max(window->first, variable.first);
+      const Date start = fitted.window_start(variable);
       first = static_cast<size_t>((start - variable.first) / calendar.step_days);
       count = static_cast<size_t>((variable.origin - start) / calendar.step_days) + 1;
     }

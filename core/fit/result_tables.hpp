@@ -55,6 +55,6 @@ void add_path_tables(const FittedModel& fitted, const Plan& plan, const Summary&
 Value location_of(const ModelJob& job);
 
 /// The data of the window beside its predictive distribution.
-Table observed_table(const FittedModel& fitted, const Summary& summary);
+Table observed_table(const FittedModel& fitted, const Plan& plan, const Summary& summary);
 
 }  // namespace epipipe::fitting

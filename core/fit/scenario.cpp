@@ -123,11 +123,12 @@ class Comparison {
   }
 
   void compare(const std::vector<const Variable*>& block) {
+    const std::vector<const Variable*> none;
     std::vector<const Variable*> twins;
     twins.reserve(block.size());
     for (const Variable* variable : block) twins.push_back(before_.at(variable->label()));
-    const Sample before = count_ > 0 ? baseline_.draw(cells_of(twins)) : Sample{};
-    const Sample after = count_ > 0 ? changed_.draw(cells_of(block)) : Sample{};
+    const Sample& before = baseline_.draw(cells_of(count_ > 0 ? twins : none));
+    const Sample& after = changed_.draw(cells_of(count_ > 0 ? block : none));
     for (size_t i = 0; i < block.size(); ++i) {
       const Variable& variable = *block[i];
       const std::vector<Outcome> old_path = outcomes(baseline_, before, *twins[i]);
@@ -144,9 +145,7 @@ class Comparison {
   /// Reduces each draw over the dates that have values: by default from the window's start. Empty if there are none.
   std::vector<Outcome> over_period(const Variable& variable, const std::vector<Outcome>& path,
                                    const std::function<double(double, double)>& reduce) const {
-    const std::vector<Window>& windows = changed_.fitted().bindings.windows;
-    const auto window = std::ranges::find(windows, variable.origin, &Window::last);
-    const Date first = period_.first.value_or(window != windows.end() ? window->first : variable.first);
+    const Date first = period_.first.value_or(changed_.fitted().window_start(variable));
     std::vector<Outcome> result;
     for (size_t step = 0; step < path.size(); ++step) {
       const Date date = calendar_.date_of(variable, step);
@@ -224,7 +223,7 @@ JobResult run_one(const ModelJob& job, const FinishedJob& earlier, const std::st
          .help = "a change acts only on what is computed from it; fitted states keep their values"});
   }
   result.tables["comparison"] = comparison.finish(job.step);
-  if (jobs_of(job, from).size() == 1) store_fit(changed, result);
+  if (job.options["keep_draws"].is_true() && jobs_of(job, from).size() == 1) store_fit(changed, result);
   return result;
 }
 

@@ -61,7 +61,8 @@ void append_draws(const ModelJob& job, const FinishedJob& earlier, const Table& 
   std::vector<size_t> cells;
   cells.reserve(rows.size());
   for (const size_t row : rows) cells.push_back(static_cast<size_t>(summary.require(cell_column).values[row]));
-  const Sample sample = Paths(fitted, fitted.posterior, job.services).draw(cells);
+  const Paths paths(fitted, fitted.posterior, job.services);
+  const Sample& sample = paths.draw(cells);
   for (const size_t cell : cells) reading.draws.emplace_back(sample.of(cell).begin(), sample.of(cell).end());
 }
 

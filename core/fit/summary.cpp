@@ -47,15 +47,15 @@ class Summariser {
 
   Summary run() {
     std::vector<const Variable*> drawn;
-    for (const Variable& variable : fitted_.variables()) {
-      if (paths_.is_random() && needs_draws(variable)) {
-        drawn.push_back(&variable);
+    for (const Variable* variable : plan_.reported) {
+      if (paths_.is_random() && needs_draws(*variable)) {
+        drawn.push_back(variable);
       } else {
-        describe_linear(variable);
+        describe_linear(*variable);
       }
     }
     for (const auto& block : paths_.blocks(drawn)) describe_drawn(block);
-    for (const Variable& variable : fitted_.variables()) warn_of_gaps(variable);
+    for (const Variable* variable : plan_.reported) warn_of_gaps(*variable);
     std::ranges::stable_sort(summary_.weeks, {}, &WeeklySum::variable);
     return std::move(summary_);
   }
@@ -157,7 +157,7 @@ class Summariser {
   }
 
   void describe_drawn(const std::vector<const Variable*>& block) {
-    const Sample sample = paths_.draw(cells_of(block));
+    const Sample& sample = paths_.draw(cells_of(block));
     std::vector<std::pair<const Variable*, size_t>> steps;
     for (const Variable* variable : block) {
       for (size_t step = 0; step < fitted_.shown_size(*variable); ++step) {
@@ -233,6 +233,13 @@ Plan make_plan(const FittedModel& fitted, const Value& options) {
                       return counts && is_daily(fitted, series) && contains(plan.targets, series.name);
                     }));
   plan.saved = chosen_series(options, "save", "series", all, {});
+  const std::vector<std::string> others = chosen_series(options, "series", "series", all, all);
+  for (const Variable& variable : fitted.variables()) {
+    const std::string& name = variable.name;
+    const bool named = contains(others, name) || contains(plan.targets, name) || contains(plan.weekly, name) ||
+                       contains(plan.saved, name);
+    if (variable.steps == 0 || named) plan.reported.push_back(&variable);
+  }
   if (options["week_ends"].given()) {
     plan.week_ends = static_cast<int>(index_of(weekday_names, options["week_ends"].text)) + 1;
   }

@@ -9,7 +9,8 @@ namespace epipipe::fitting {
 /// What a step's options ask to be reported.
 struct Plan {
   std::vector<std::string> targets{}, weekly{}, saved{};
-  std::optional<int> week_ends{};  ///< 1 is Monday
+  std::vector<const Variable*> reported{};  ///< the series asked for, and all that have no time
+  std::optional<int> week_ends{};           ///< 1 is Monday
   bool week_so_far_observed = true;
 };
 

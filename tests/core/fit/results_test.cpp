@@ -53,6 +53,21 @@ TEST_CASE("Markov draws give summaries, joint forecasts, predictive checks and f
   CHECK_THAT(chain, Catch::Contains("\nlp__,") && Catch::Contains(",mu,twice\n"));
 }
 
+TEST_CASE("draws/ numbers the elements of arrays, in a folder for each job") {
+  Project project;
+  project.table("d", daily("y", four))
+      .model("m", "map",
+             "dim g = a, b\ndata y\nparam mu[g] ~ Normal(0, 1)\n"
+             "state f ~ GP(kernel = matern32, length = 2, sd = 1, basis = 2) with coefficients = z\n"
+             "observe y ~ Normal(f + sum(mu, g), 1)",
+             "data = \"d\"\nsave = \"y\"\neach = { place = [\"a/b\"] }")
+      .run();
+  const std::string chain = read_file(project.path("out/m/draws/place=a%2Fb/chain_1.csv"));
+  for (const char* part : {"mu.1,mu.2", "z.1,z.2", "y.1,y.2,y.3,y.4", "# levels of g: a b", "y: 2021-01-01"}) {
+    CHECK_THAT(chain, Catch::Contains(part));
+  }
+}
+
 TEST_CASE("least squares gets the textbook intervals of a straight line") {
   const std::string line = "data y\nparam a, b\nobserve y = a + b * t\noutput trend = a + b * t";
   Project project;
@@ -94,6 +109,15 @@ TEST_CASE("a filter's forecast is exact, with or without draws") {
   const double sd = std::sqrt(std::pow(last.number("sd"), 2) + 3 * 0.09 + 0.16);
   CHECK(quantile(project, "y", "3", "0.95") == Approx(std::exp(mean + z95 * sd)).epsilon(1e-9));
   CHECK(project.result("m", "table").where({{"date", "2021-01-09"}}).number("y") == Approx(std::exp(mean)));
+}
+
+TEST_CASE("only the series asked for are reported") {
+  Project project;
+  project.table("d", daily("y", {2, 3, 5}))
+      .model("m", "kalman", walk, "data = \"d\"\nseries = \"x\"\ntargets = []")
+      .run();
+  CHECK(project.result("m", "table").header == std::vector<std::string>{"date", "x"});
+  CHECK(project.result("m", "summary").where({{"variable", "y"}}).rows.empty());
 }
 
 TEST_CASE("a sampler can work through a filter") {

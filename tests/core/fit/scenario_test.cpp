@@ -77,6 +77,17 @@ TEST_CASE("a variant's constant replaces the one that the fit was given, and `se
   CHECK(scaled.back() == Approx(3 * fitted.at(3)));
 }
 
+TEST_CASE("a later step can follow the draws of a scenario") {
+  Project project;
+  project.table("d", daily("y", rising)).model("m", "map", drifting, fit_options + "draws = 300");
+  project.step("s", scenario + "variants = \"tripled\"\nkeep_draws = true")
+      .model("after", "simulate", "data scaled\noutput twice = 2 * scaled",
+             R"(bind.scaled = { from = "s", take = "draws" })")
+      .run();
+  const double upper = compared(project, "scaled", "path", "scenario").numbers("q95").back();
+  CHECK(project.result("after", "summary").numbers("q95").back() == Approx(2 * upper));
+}
+
 TEST_CASE("a scenario covers every job of its fit") {
   const std::string each = GENERATE("", "each = \"place\"");
   Project project;
