@@ -1,7 +1,17 @@
+#include <malloc.h>
+
 #include "cli/commands.hpp"
 
 namespace epipipe::cli {
 namespace {
+
+/// Each job builds and drops a few megabytes. By default the allocator hands them back to the system every time,
+/// and the next job pays for each page again.
+void keep_freed_memory() {
+  constexpr int megabyte = 1 << 20;
+  mallopt(M_MMAP_THRESHOLD, 16 * megabyte);
+  mallopt(M_TRIM_THRESHOLD, 32 * megabyte);
+}
 
 int dispatch(const Arguments& arguments, Console& console) {
   using Command = int (*)(const Arguments&, Session&);
@@ -20,6 +30,7 @@ int dispatch(const Arguments& arguments, Console& console) {
 
 int main(int count, char** words) {
   using namespace epipipe::cli;
+  keep_freed_memory();
   Console console;
   try {
     const std::optional<Arguments> arguments = parse_arguments(count, words);

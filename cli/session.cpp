@@ -71,7 +71,7 @@ RunObserver Session::observer(const Plan& plan) {
   const auto say = [this, &plan](const std::string& name, std::vector<Notice> notices) {
     // What is merely worth noting about a fit that only serves other steps stays in run.json.
     const Step* step = name.empty() ? nullptr : &plan.steps()[plan.index_of(name)];
-    if (step != nullptr && step->runs_model() && step->common["report"].text == "false") {
+    if (step != nullptr && step->runs_model() && step->is_hidden()) {
       std::erase_if(notices, [](const Notice& notice) { return notice.diagnostic.level == Level::note; });
     }
     console_.say(name, notices);

@@ -83,6 +83,7 @@ struct Step {
 
   const std::string& name() const { return definition.name; }
   const Settings& settings() const { return definition.settings; }
+  bool is_hidden() const { return common["report"].text == "false"; }
   bool runs_model() const { return use.kind == StepKind::model || use.kind == StepKind::scenario; }
 };
 

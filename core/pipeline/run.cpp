@@ -26,8 +26,10 @@ void write_table(const StepResult& step, const std::string& name, const fs::path
   for (const JobRecord& job : step.jobs) {
     const auto section = job.result.tables.find(name);
     if (section == job.result.tables.end() || section->second.rows == 0) continue;
+    Table part = job.result.read_table(section->second);
+    std::erase_if(part.columns, std::mem_fn(&Column::hidden));
     Table rows = job.keys.empty() ? Table{} : blank;
-    append_part(rows, job.keys, job.result.read_table(section->second));
+    append_part(rows, job.keys, std::move(part));
     file.write(std::string_view(to_csv(rows)).substr(header.size()));
   }
   file.close();
@@ -48,6 +50,21 @@ std::vector<Notice> as_notices(const std::vector<Diagnostic>& diagnostics) {
   return notices;
 }
 
+bool mentions(const Value& value, const std::string& step) {
+  return Reference::parse({}, value.text).step == step || std::count(value.keys.begin(), value.keys.end(), step) > 0 ||
+         std::any_of(value.items.begin(), value.items.end(), [&](const Value& item) { return mentions(item, step); });
+}
+
+/// Steps that stay off the page are often the largest, so of those it gets only how their jobs ended, unless its
+/// options name them.
+std::vector<std::string> reported_tables(const Plan& plan, const StepResult& step) {
+  const bool hidden = plan.steps()[plan.index_of(step.name)].is_hidden();
+  if (hidden && !mentions(plan.report_options(), step.name)) return {"fit"};
+  std::vector<std::string> names = step.table_names();
+  names.emplace_back("_trace");
+  return names;
+}
+
 JobResult make_report(const RunRecord& record, const JobServices& services) {
   CallRequest request{.step = "report", .options = record.plan.report_options(), .seed = record.options.seed};
   request.services = services;
@@ -55,9 +72,7 @@ JobResult make_report(const RunRecord& record, const JobServices& services) {
     request.inputs.push_back({"run", "", name, std::make_shared<Table>(std::move(table))});
   }
   for (const StepResult& step : record.outcome.steps) {
-    std::vector<std::string> names = step.table_names();
-    names.emplace_back("_trace");
-    for (const std::string& name : names) {
+    for (const std::string& name : reported_tables(record.plan, step)) {
       auto table = std::make_shared<Table>(step.joined(name));
       if (!table->columns.empty()) request.inputs.push_back({"steps", step.name, name, std::move(table)});
     }
