@@ -79,8 +79,7 @@ TEST_CASE("the release of 2021-11-23 matches the reference stage by stage", "[sh
     CHECK(worst_log_ratio(last(4, rows("nowcast/table").numbers("cases")), state["nowcast_cases"]) < 1e-9);
 
     CHECK(rows("state_space/fit").number("log_likelihood") == Approx(number("ssm_loglik")).margin(1e-3).epsilon(0));
-    CHECK(at_origin("state_space/table").where({{"lag", ""}}).number("trend") ==
-          Approx(number("ssm_trend")).margin(1e-3));
+    CHECK(at_origin("state_space/table").number("trend") == Approx(number("ssm_trend")).margin(1e-3));
     CHECK(rows("convergence/values").number("shift") == Approx(number("convergence_shift")).margin(1e-3));
     CHECK(worst_log_ratio(last(14, rows("convergence/table").numbers("cases")), state["ssm_forecast"]) < 0.01);
 
@@ -100,13 +99,12 @@ TEST_CASE("the release of 2021-11-23 matches the reference stage by stage", "[sh
     }
   }
 
-  // Each window starts from the end of our own fit of the one before, so one start's tolerance applies.
   const Csv history = project.result("sirx_history/fit");
   CHECK(history.rows.size() == 40);
   for (const Json& window : Json::parse(read_file(shared_path("reference/austria/sirx_history.json")))) {
     const Row keys{{"location", window["state"].dump()}, {"start", window["start"]}};
     CAPTURE(keys.at("location"), keys.at("start"));
-    CHECK(history.where(keys).number("objective") <= 1.4 * window["best_cost"].get<double>());
+    CHECK(history.where(keys).number("objective") <= 1.01 * window["best_cost"].get<double>());
   }
 }
 

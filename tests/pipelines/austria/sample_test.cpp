@@ -105,9 +105,7 @@ TEST_CASE("releases and doses may be absent, and imports and detection present")
 
   // Known effects after the origin multiply the forecast of those days.
   const auto last_day = [&project] {
-    return project.result("state_space/table")
-        .where({{"location", "9"}, {"date", "2021-12-06"}, {"lag", ""}})
-        .number("cases");
+    return project.result("state_space/table").where({{"location", "9"}, {"date", "2021-12-06"}}).number("cases");
   };
   const double plain = last_day();
   project.write("data/imports.csv", "date,state,imported_share\n2021-12-06,9,0.2\n");
