@@ -175,6 +175,7 @@ class Solver {
 
   Solution run(std::span<const double> start) {
     if (!move_to(evaluate(inside(start)))) return {.evaluations = evaluations_};
+    set_first_region();
     Ending ending = Ending::exhausted;
     while (has_budget()) {
       if (iterate()) continue;
@@ -218,14 +219,26 @@ class Solver {
     problem_.jacobian(trial.point.data(), jacobian.data());
     ++evaluations_;
     if (!std::isfinite(jacobian.squaredNorm())) return false;
+    // The scale remembers large columns, so that a parameter does not run away when its own one fades. It shrinks
+    // with the residuals, or one wild start would freeze the parameter for good.
+    column_scale_ =
+        (std::sqrt(trial.cost / here_.cost) * column_scale_).cwiseMax(jacobian.colwise().norm().transpose());
     here_ = std::move(trial);
     jacobian_ = std::move(jacobian);
     gradient_ = jacobian_.transpose().lazyProduct(here_.residuals);
     largest_ = largest_.cwiseMax(here_.point.cwiseAbs());
-    // The scale remembers large columns, so that a parameter does not run away when its own one fades; but not
-    // for ever, or one wild start would freeze it.
-    column_scale_ = (column_scale_ / 2).cwiseMax(jacobian_.colwise().norm().transpose());
+
     return true;
+  }
+
+  /// The first step is a fraction of the parameters' size. By its column alone, one that has little effect at the start
+  /// could leap to where it has none, so it is held to about its own size.
+  void set_first_region() {
+    radius_ = std::max(here_.residuals.norm(), column_scale_.cwiseProduct(here_.point).norm()) / 4;
+    for (Index i = 0; i < count_; ++i) {
+      if (largest_[i] > 0)
+        column_scale_[i] = std::clamp(radius_ / largest_[i], column_scale_[i], 1e3 * column_scale_[i]);
+    }
   }
 
   /// The bound that the descent leads to.
@@ -258,7 +271,7 @@ class Solver {
     if (here_.cost == 0 || gradient_.isZero(0)) return false;
     Model model = scaled_model();
     const Room space = room();
-    if (radius_ == 0) radius_ = std::max(here_.residuals.norm(), column_scale_.cwiseProduct(here_.point).norm());
+
     while (has_budget()) {
       const Vector step = feasible_step(model, model.minimiser(radius_), space, radius_);
       const double predicted = -model.value(step);
@@ -348,7 +361,7 @@ class Solver {
   Trial here_;
   Matrix jacobian_;
   Vector gradient_;
-  Vector column_scale_;  ///< the recent length of each column of the Jacobian
+  Vector column_scale_;  ///< the remembered length of each column of the Jacobian
   Vector largest_;       ///< the largest size that each parameter has had
   Vector scale_;         ///< a step in the parameters is this times one in the model's coordinates
   double radius_ = 0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <epipipe/text.hpp>
+#include <sstream>
 
 #include "files.hpp"
 #include "program.hpp"
@@ -32,6 +33,13 @@ class Fitted {
 
   Csv table(const std::string& name, const std::string& step = "fit") const {
     return read_csv(folder_.path("out/" + step + "/" + name + ".csv"));
+  }
+  /// The draws of the first chain, without the comment lines of their layout.
+  Csv draws() const {
+    std::istringstream lines(read_file(folder_.path("out/fit/draws/chain_1.csv")));
+    std::string text;
+    for (std::string line; std::getline(lines, line);) text += line.starts_with('#') ? "" : line + "\n";
+    return read_csv(folder_.write("draws.csv", text));
   }
   /// A cell of fit.csv.
   std::string cell(const std::string& column) const { return table("fit").rows.at(0).at(column); }

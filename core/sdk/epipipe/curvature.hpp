@@ -133,7 +133,9 @@ inline void report_standings(const Job& job, const epi_unknowns& unknowns, std::
     cell.push(names.empty() ? Value{} : Value::of(join(names, " ")));
     return join(names);
   };
-  if (const std::string names = record("on_bound", Standing::on_bound); !names.empty()) {
+  // A bound is an ordinary place for an optimum, and needs no remark where the user has asked for no intervals.
+  const bool wants_spread = job.option("draws") != Value::of(0.0);
+  if (const std::string names = record("on_bound", Standing::on_bound); !names.empty() && wants_spread) {
     job.say({.level = Level::note,
              .code = "on-bound",
              .headline = "on a bound, so without a standard error: " + names,

@@ -14,6 +14,7 @@ enum class Verdict {
   no_start,   ///< every start was rejected
   unbounded,  ///< the density rises without limit towards a bound of the `culprit`
   saddle,
+  rough,      ///< the best point is at a jump or kink in the `culprit`
   exhausted,  ///< out of evaluations
   stalled     ///< the gradient promises a gain that no step delivers, mostly in the `culprit`
 };
@@ -75,6 +76,10 @@ class ModeSearch {
         break;
       }
       if (promise_ > 1e-2) ascend();
+    }
+    if (rough_ && (mode.verdict == Verdict::maximum || mode.verdict == Verdict::stalled)) {
+      mode.verdict = Verdict::rough;
+      mode.culprit = *rough_;
     }
     return mode;
   }
@@ -155,8 +160,10 @@ class ModeSearch {
   Eigen::MatrixXd information(const std::vector<size_t>& free) {
     const auto count = static_cast<Eigen::Index>(free.size());
     Eigen::MatrixXd result(count, count);
+    rough_.reset();
     for (Eigen::Index column = 0; column < count; ++column) {
       const size_t i = free[static_cast<size_t>(column)];
+      bool lopsided = false;
       for (int attempt = 0; attempt < 3; ++attempt) {
         const double step = std::max(1e-4 * scale_[i], 1e-10 * std::abs(here_.point[i]));
         const auto side = [&](double offset) {
@@ -168,10 +175,19 @@ class ModeSearch {
         const double width = std::max(above.point[i] - below.point[i], step / 2);
         Eigen::Index row = 0;
         for (const size_t j : free) result(row++, column) = (below.gradient[j] - above.gradient[j]) / width;
+        lopsided = is_lopsided(i, below, above);
         if (!rescale(i, result(column, column))) break;
       }
+      if (lopsided) rough_ = i;
     }
     return (result + result.transpose()) / 2;
+  }
+
+  /// Over so short a step, a smooth density bends alike on both sides.
+  bool is_lopsided(size_t i, const Summit& below, const Summit& above) const {
+    const double left = (below.gradient[i] - here_.gradient[i]) / (here_.point[i] - below.point[i]);
+    const double right = (here_.gradient[i] - above.gradient[i]) / (above.point[i] - here_.point[i]);
+    return std::abs(left - right) > 0.9 * std::abs(left + right) + 1e-2 / (scale_[i] * scale_[i]);
   }
 
   /// Returns whether the scale was so far out that the curvature should be measured again.
@@ -270,7 +286,8 @@ class ModeSearch {
   std::vector<double> lower_, upper_, scale_;
   std::vector<bool> mirrored_;
   Summit here_;
-  double promise_ = 0;  ///< the gain that the last Newton step predicted
+  double promise_ = 0;           ///< the gain that the last Newton step predicted
+  std::optional<size_t> rough_;  ///< a coordinate in which the last curvature was lopsided
   size_t evaluations_ = 0, climbed_ = 0;
   int sharpenings_ = 0;
 };
@@ -305,6 +322,9 @@ inline bool report_verdict(const Job& job, const Mode& mode, const char* const* 
   } else if (mode.verdict == Verdict::saddle) {
     warning.headline = "the search ended where the Hessian is not positive definite, so not at a maximum";
     warning.help = "try other `starts`";
+  } else if (mode.verdict == Verdict::rough) {
+    warning.headline = "the best point is at a jump or kink in " + culprit + ", so its curvature means nothing";
+    warning.help = "smooth the model there, or use `nuts`; data that the model fits without any noise do this too";
   } else if (mode.verdict == Verdict::exhausted) {
     warning.headline = "no maximum was reached in " + std::to_string(mode.evaluations) + " evaluations";
     warning.help = "raise `max_evaluations` or try other `starts`; if " + culprit + " runs away, give it a prior";

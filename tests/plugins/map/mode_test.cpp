@@ -136,6 +136,11 @@ TEST_CASE("a search that does not end at a maximum says so") {
     gradient[0] = 2 - x[0];
     return -(x[0] - 2) * (x[0] - 2) / 2 - (x[0] > 1 ? 10 : 0);
   };
+  const Objective kink = [](const double* x, double* gradient) {
+    gradient[0] = x[0] < 0.3 ? 1 : -2;
+    return (x[0] - 0.3) * gradient[0];
+  };
+  CHECK(search(kink, {0}).verdict == Verdict::rough);
   CHECK(search(slope, {0}).verdict != Verdict::maximum);
   CHECK(search(cliff, {0}).verdict != Verdict::maximum);
   CHECK(search(banana, {-1.2, 1}, {}, {}, {.max_evaluations = 5}).verdict == Verdict::exhausted);

@@ -84,9 +84,9 @@ TEST_CASE("trf's draws have the spread of its standard errors, keep to the bound
   const Fitted fit(model, trf + "draws = 2000", five_days, {"--jobs", "1"});
   REQUIRE(fit.status() == 0);
   CHECK(fit.summary("b", "q5") == Approx(0.8 - 1.645 * std::sqrt(0.12)).margin(0.06));
-  const std::vector<double> slopes = fit.table("draws/chain_1").numbers("b");
+  const std::vector<double> slopes = fit.draws().numbers("b");
   CHECK(*std::max_element(slopes.begin(), slopes.end()) == 1.5);
-  CHECK(Fitted(model, trf + "draws = 2000", five_days, {"--jobs", "2"}).table("draws/chain_1").numbers("b") == slopes);
+  CHECK(Fitted(model, trf + "draws = 2000", five_days, {"--jobs", "2"}).draws().numbers("b") == slopes);
 }
 
 TEST_CASE("trf takes the best of its starts, and passes over one that cannot be evaluated") {
