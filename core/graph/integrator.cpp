@@ -1,251 +1,312 @@
 #include "core/graph/integrator.hpp"
 
-#include <boost/numeric/odeint/stepper/runge_kutta_dopri5.hpp>
+#include <bit>
 #include <limits>
 
 #include "core/graph/rewrite.hpp"
+#include "core/graph/runge_kutta.hpp"
 
 namespace epipipe::graph {
 namespace {
 
-using State = std::vector<double>;
-
 /// A piece that needs more attempts than this is stiff or runs away; its point is rejected.
 constexpr int most_attempts = 2000;
+/// The most instructions for the slopes of a system whose steps are written out.
+constexpr size_t largest_written_out = 200;
 constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
-void add_scaled(double* to, double factor, const double* from, size_t count) {
-  for (size_t i = 0; i < count; ++i) to[i] += factor * from[i];
-}
-
-/// The usual controller for a method whose error estimate has order 5.
+/// The usual controller for a method whose error estimate has order 5. The next step waits for it, so the power
+/// error^(-1/5) is read off the number's exponent bits, which is within 4%.
 double step_factor(double error) {
   constexpr double safety = 0.9;
-  constexpr double error_for_largest_growth = 1.9e-4;
-  if (error < error_for_largest_growth) return 5;
-  return std::isfinite(error) ? std::max(safety * std::pow(error, -0.2), 0.2) : 0.2;
+  constexpr uint64_t bias = std::bit_cast<uint64_t>(0.975) / 5 * 6;
+  const double power = std::bit_cast<double>(bias - std::bit_cast<uint64_t>(error) / 5);
+  return std::clamp(safety * power, 0.2, 5.0);
 }
+
+bool is_adjoint(const System& system) { return system.slopes.outputs.size() == 2; }
+
+/// With `sums`, the last output is added to rather than set: it is the gradient of the parameters.
+Routine assemble(const Function& function, bool sums) {
+  Routine routine;
+  Assembler assembler;
+  const auto load_constant = [&](double value) {
+    routine.constants.push_back(value);
+    return assembler.emit(EPI_CODE_LOAD, static_cast<int32_t>(function.inputs.size() + function.outputs.size()),
+                          static_cast<int32_t>(routine.constants.size() - 1));
+  };
+  std::vector<NodeId> roots;
+  for (const ArrayId output : function.outputs) {
+    for (const Equation& equation : function.array(output).equations) roots.push_back(equation.node);
+  }
+  for (const NodeId id : nodes_below(function, roots)) {
+    const Node& node = function.node(id);
+    if (node.op == Op::constant) {
+      assembler.bind(id, load_constant(node.value));
+    } else if (node.op == Op::load) {
+      const auto slot = std::ranges::find(function.inputs, node.array) - function.inputs.begin();
+      assembler.bind(id, assembler.emit(EPI_CODE_LOAD, static_cast<int32_t>(slot), node.index));
+    } else {
+      assembler.compute(function, id);
+    }
+  }
+  const int32_t zero = load_constant(0);
+  auto slot = static_cast<int32_t>(function.inputs.size());
+  for (const ArrayId output : function.outputs) {
+    const bool adds = sums && output == function.outputs.back();
+    const Array& array = function.array(output);
+    std::vector<int32_t> values(static_cast<size_t>(array.size), zero);
+    for (const Equation& equation : array.equations) {
+      values[static_cast<size_t>(equation.offset)] = assembler[equation.node];
+    }
+    for (size_t i = 0; i < values.size(); ++i) {
+      if (adds && values[i] == zero) continue;
+      assembler.emit(adds ? EPI_CODE_ACCUMULATE : EPI_CODE_STORE, slot, static_cast<int32_t>(i), values[i]);
+    }
+    ++slot;
+  }
+  routine.code = assembler.finish();
+  return routine;
+}
+
+/// (y, parameters, [s, h], slope) -> (record, next y, next slope, error)
+Function written_step(const System& system) {
+  const size_t n = system.state_count;
+  Function step;
+  RungeKutta<Term> method(system.solver.method, n);
+  method.y = new_inputs(step, n);
+  const std::vector<Term> parameters = new_inputs(step, system.parameter_count);
+  const std::vector<Term> span = new_inputs(step, 2);
+  method.slope = new_inputs(step, n);
+  method.next_slope = method.error = std::vector(n, step.constant(0));
+  std::vector<Term> record(method.record_size());
+  const auto slopes = [&](const Term* y, Term s, Term* result) {
+    std::ranges::copy(expand(system.slopes, {{y, y + n}, parameters, {s}}, step)[0], result);
+  };
+  method.advance(slopes, span[0], span[1], record.data());
+  for (const auto* output : {&record, &method.next_y, &method.next_slope, &method.error}) add_output(step, *output);
+  return step;
+}
+
+/// (y, parameters, the record and then [s, h]) -> (next y, gradient of the parameters)
+Function written_replay(const System& system) {
+  const size_t n = system.state_count;
+  Function step;
+  RungeKutta<Term> method(system.solver.method, n);
+  method.y = new_inputs(step, n);
+  const std::vector<Term> parameters = new_inputs(step, system.parameter_count);
+  const std::vector<Term> entry = new_inputs(step, method.record_size() + 2);
+  std::vector gradient(parameters.size(), step.constant(0));
+  const auto pull = [&](const Term* y, Term s, const Term* weights, Term* result) {
+    const auto outputs = expand(system.slopes, {{y, y + n}, parameters, {s}, {weights, weights + n}}, step);
+    std::ranges::copy(outputs[0], result);
+    for (size_t i = 0; i < gradient.size(); ++i) gradient[i] += outputs[1][i];
+  };
+  method.replay(pull, entry[method.record_size()], entry.back(), entry.data());
+  add_output(step, method.next_y);
+  add_output(step, gradient);
+  return step;
+}
+
+/// Runs a routine by whichever means it has earned.
+class Runner {
+ public:
+  explicit Runner(const Routine& routine) : routine_(routine), registers_(exists() ? routine.code->size() : 0) {}
+
+  bool exists() const { return routine_.code != nullptr; }
+
+  template <class... Slot>
+  void operator()(Slot*... inputs_and_outputs) {
+    // The code writes only to its output slots.
+    const std::array slots{const_cast<double*>(inputs_and_outputs)..., const_cast<double*>(routine_.constants.data())};
+    // Asking for machine code touches a counter that threads share, so it is done now and then.
+    if (machine_code_ == nullptr && runs_++ % runs_per_request == 0) {
+      machine_code_ = routine_.code->machine_code(runs_per_request);
+    }
+    if (machine_code_ != nullptr) return machine_code_(slots.data(), 0, 1, nullptr, nullptr);
+    routine_.code->interpret(slots.data(), once, nullptr, nullptr, registers_.data());
+  }
+
+ private:
+  static constexpr size_t runs_per_request = 32;
+
+  const Routine& routine_;
+  std::vector<double> registers_;
+  size_t runs_ = 0;
+  epi_machine_code machine_code_ = nullptr;
+};
 
 }  // namespace
 
-CompiledSystem::CompiledSystem(std::shared_ptr<const System> of) : system(std::move(of)) {
-  const Function& slopes = system->slopes;
-  const auto constant_slot = static_cast<int32_t>(slopes.inputs.size() + slopes.outputs.size());
-  std::vector<NodeId> roots;
-  for (const ArrayId output : slopes.outputs) {
-    for (const Equation& equation : slopes.array(output).equations) roots.push_back(equation.node);
-  }
-  Assembler assembler;
-  for (const NodeId id : nodes_below(slopes, roots)) {
-    const Node& node = slopes.node(id);
-    if (node.op == Op::constant) {
-      assembler.bind(id, assembler.emit(EPI_CODE_LOAD, constant_slot, static_cast<int32_t>(constants.size())));
-      constants.push_back(node.value);
-    } else if (node.op == Op::load) {
-      const auto slot = std::ranges::find(slopes.inputs, node.array) - slopes.inputs.begin();
-      assembler.bind(id, assembler.emit(EPI_CODE_LOAD, static_cast<int32_t>(slot), node.index));
-    } else {
-      assembler.compute(slopes, id);
-    }
-  }
-  const int32_t zero = assembler.emit(EPI_CODE_LOAD, constant_slot, static_cast<int32_t>(constants.size()));
-  constants.push_back(0);
-  auto slot = static_cast<int32_t>(slopes.inputs.size());
-  for (size_t output = 0; output < slopes.outputs.size(); ++output, ++slot) {
-    // The second output, the gradient of the parameters, sums over the stages.
-    const bool sums = output == 1;
-    const Array& array = slopes.array(slopes.outputs[output]);
-    std::vector<int32_t> values(static_cast<size_t>(array.size), zero);
-    for (const Equation& equation : array.equations)
-      values[static_cast<size_t>(equation.offset)] = assembler[equation.node];
-    for (size_t i = 0; i < values.size(); ++i) {
-      if (sums && values[i] == zero) continue;
-      assembler.emit(sums ? EPI_CODE_ACCUMULATE : EPI_CODE_STORE, slot, static_cast<int32_t>(i), values[i]);
-    }
-  }
-  code = assembler.finish();
+CompiledSystem::CompiledSystem(std::shared_ptr<const System> of)
+    : system(std::move(of)), slopes(assemble(system->slopes, is_adjoint(*system))) {
+  if (slopes.code->size() > largest_written_out) return;
+  step = is_adjoint(*system) ? assemble(written_replay(*system), true) : assemble(written_step(*system), false);
 }
 
 /// The log of a solve holds for each step the states at each stage, then s and h; and last the number of steps.
 class Integrator::Work {
  public:
   explicit Work(const CompiledSystem& compiled)
-      : compiled_(compiled),
-        solver_(compiled.system->solver),
-        tableau_(tableau_of(solver_.method)),
-        n_(compiled.system->state_count),
-        registers_(compiled.code->size()),
-        y_(n_),
-        slope_(n_),
-        next_y_(n_),
-        next_slope_(n_),
-        error_(n_),
-        stages_(n_ * tableau_.stages) {}
+      : system_(*compiled.system),
+        n_(system_.state_count),
+        method_(system_.solver.method, n_),
+        entry_size_(method_.record_size() + 2),
+        slopes_(compiled.slopes),
+        step_(compiled.step) {}
 
-  void solve(const double* operands, double* results, std::vector<double>* log) {
-    const size_t inputs = n_ + compiled_.system->parameter_count;
-    begin(operands + n_);
-    log_ = log;
+  void solve(const double* operands, double* results, SolverLog* log) {
+    const Solver& solver = system_.solver;
+    const size_t inputs = n_ + system_.parameter_count;
+    parameters_ = operands + n_;
+    unread_log_.used = 0;
+    log_ = log != nullptr ? log : &unread_log_;
     steps_taken_ = 0;
-    std::copy_n(operands, n_, y_.begin());
+    copy_states(operands, method_.y.data());
     double guess = operands[inputs] > 0 ? operands[inputs] : 1;
-    if (solver_.method != Method::dopri5) {
-      for (int step = 0; step < solver_.steps; ++step) take_fixed_step(1.0 * step / solver_.steps, 1.0 / solver_.steps);
+    if (solver.method != Method::dopri5) {
+      for (int step = 0; step < solver.steps; ++step) {
+        attempt(1.0 * step / solver.steps, 1.0 / solver.steps);
+        accept();
+      }
     } else if (!adapt(guess)) {
       // A missing input is passed on, so that the message can name it.
       const double* missing = std::find_if(operands, operands + inputs, [](double x) { return std::isnan(x); });
-      std::fill(y_.begin(), y_.end(), missing == operands + inputs ? not_a_number : *missing);
+      std::ranges::fill(method_.y, missing == operands + inputs ? not_a_number : *missing);
       steps_taken_ = -1;
       guess = 1;
     }
-    std::copy(y_.begin(), y_.end(), results);
+    copy_states(method_.y.data(), results);
     results[n_ + guess_result] = guess;
-    if (log == nullptr) return;
-    results[n_ + log_result] = static_cast<double>(log->size());
-    log->push_back(steps_taken_);
+    results[n_ + log_result] = static_cast<double>(log_->used);
+    *next_entry() = steps_taken_;
+    ++log_->used;
   }
 
-  void adjoint(const double* operands, double* results, const std::vector<double>& log) {
-    const size_t parameters = compiled_.system->parameter_count;
-    begin(operands + n_);
-    std::copy_n(operands, n_, results);
-    std::fill_n(results + n_, parameters + 1, 0.0);
-    if (std::all_of(operands, operands + n_, [](double weight) { return weight == 0; })) return;
-    const double* entry = &log[static_cast<size_t>(operands[n_ + parameters])];
-    if (*entry < 0) std::fill_n(results, n_ + parameters, not_a_number);
-    for (auto steps = static_cast<int>(*entry); steps > 0; --steps) {
-      entry -= n_ * tableau_.stages + 2;
-      replay_step(entry, results);
+  void adjoint(const double* operands, double* results, const SolverLog& log) {
+    const size_t parameters = system_.parameter_count;
+    parameters_ = operands + n_;
+    copy_states(operands, method_.y.data());
+    for (size_t i = 0; i <= parameters; ++i) results[n_ + i] = 0;
+    if (std::any_of(operands, operands + n_, [](double weight) { return weight != 0; })) {
+      const double* entry = &log.cells[static_cast<size_t>(operands[n_ + parameters])];
+      if (*entry < 0) {
+        std::fill_n(results, n_ + parameters, not_a_number);
+        return;
+      }
+      for (auto steps = static_cast<int>(*entry); steps > 0; --steps) {
+        entry -= entry_size_;
+        replay(entry, results + n_);
+      }
     }
+    copy_states(method_.y.data(), results);
   }
 
  private:
-  void begin(const double* parameters) {
-    parameters_ = parameters;
-    machine_code_ = compiled_.code->machine_code(evaluations_);
-    evaluations_ = 0;
+  void copy_states(const double* from, double* to) const {
+    for (size_t k = 0; k < n_; ++k) to[k] = from[k];
   }
 
-  void run(std::initializer_list<const double*> slots) {
-    // The code writes only to its output slots.
-    double* const* writable = const_cast<double* const*>(slots.begin());
-    ++evaluations_;
-    if (machine_code_ != nullptr) return machine_code_(writable, 0, 1, nullptr, nullptr);
-    compiled_.code->interpret(writable, once, nullptr, nullptr, registers_.data());
+  double* next_entry() {
+    if (log_->cells.size() < log_->used + entry_size_) log_->cells.resize(2 * (log_->used + entry_size_));
+    return &log_->cells[log_->used];
   }
 
-  void evaluate(const double* y, double s, double* slope) {
-    run({y, parameters_, &s, slope, compiled_.constants.data()});
-  }
+  void evaluate(const double* y, double s, double* slope) { slopes_(y, parameters_, &s, slope); }
 
-  void note(const State& y) {
-    if (log_ != nullptr) log_->insert(log_->end(), y.begin(), y.end());
-  }
-
-  void note_step(double s, double h) {
-    ++steps_taken_;
-    if (log_ != nullptr) log_->insert(log_->end(), {s, h});
-  }
-
-  void take_fixed_step(double s, double h) {
-    for (size_t i = 0; i < tableau_.stages; ++i) {
-      next_y_ = y_;
-      for (size_t j = 0; j < i; ++j) {
-        if (tableau_.a[i][j] != 0) add_scaled(next_y_.data(), h * tableau_.a[i][j], &stages_[j * n_], n_);
-      }
-      note(next_y_);
-      evaluate(next_y_.data(), s + tableau_.c[i] * h, &stages_[i * n_]);
+  void attempt(double s, double h) {
+    double* const record = next_entry();
+    double* const span = record + method_.record_size();
+    span[0] = s;
+    span[1] = h;
+    if (step_.exists()) {
+      step_(method_.y.data(), parameters_, span, method_.slope.data(), record, method_.next_y.data(),
+            method_.next_slope.data(), method_.error.data());
+    } else {
+      method_.advance([this](const double* y, double at, double* slope) { evaluate(y, at, slope); }, s, h, record);
     }
-    for (size_t i = 0; i < tableau_.stages; ++i) add_scaled(y_.data(), h * tableau_.b[i], &stages_[i * n_], n_);
-    note_step(s, h);
+  }
+
+  void accept() {
+    method_.y.swap(method_.next_y);
+    method_.slope.swap(method_.next_slope);
+    ++steps_taken_;
+    if (log_ != &unread_log_) log_->used += entry_size_;
   }
 
   /// The largest error as a multiple of the tolerance, or infinity if one is not a number.
   double scaled_error() const {
     double largest = 0;
-    for (size_t i = 0; i < compiled_.system->controlled_count; ++i) {
-      const double error = std::abs(error_[i]) / (1 + std::max(std::abs(y_[i]), std::abs(next_y_[i])));
+    for (size_t i = 0; i < system_.controlled_count; ++i) {
+      const double size = 1 + std::max(std::abs(method_.y[i]), std::abs(method_.next_y[i]));
+      const double error = std::abs(method_.error[i]) * (1 / (size * system_.solver.tolerance));
       if (std::isnan(error)) return std::numeric_limits<double>::infinity();
       largest = std::max(largest, error);
     }
-    return largest / solver_.tolerance;
-  }
-
-  double attempt(double s, double h) {
-    const size_t log_size = log_ != nullptr ? log_->size() : 0;
-    size_t stage = 1;
-    note(y_);
-    const auto slopes = [&](const State& y, State& slope, double at) {
-      if (stage++ < tableau_.stages) note(y);
-      evaluate(y.data(), at, slope.data());
-    };
-    stepper_.do_step(slopes, y_, slope_, s, next_y_, next_slope_, h, error_);
-    const double error = scaled_error();
-    if (error > 1 && log_ != nullptr) log_->resize(log_size);
-    return error;
+    return largest;
   }
 
   bool adapt(double& guess) {
-    evaluate(y_.data(), 0, slope_.data());
-    const auto controlled = static_cast<ptrdiff_t>(compiled_.system->controlled_count);
-    if (!std::all_of(slope_.begin(), slope_.begin() + controlled, [](double x) { return std::isfinite(x); }))
-      return false;
+    evaluate(method_.y.data(), 0, method_.slope.data());
+    const auto is_finite = [](double x) { return std::isfinite(x); };
+    if (!std::ranges::all_of(std::span(method_.slope).first(system_.controlled_count), is_finite)) return false;
     double s = 0;
     for (int attempts = 0; attempts < most_attempts; ++attempts) {
-      // Equal steps over what is left, so that the piece does not end with a sliver.
-      const double steps_left = std::max(std::ceil((1 - s) / guess - 0.05), 1.0);
+      const double steps_left = equal_steps(1 - s, guess);
       const double h = (1 - s) / steps_left;
-      const double error = attempt(s, h);
+      attempt(s, h);
+      const double error = scaled_error();
       guess = h * step_factor(error);
       if (error > 1) continue;
-      y_.swap(next_y_);
-      slope_.swap(next_slope_);
-      note_step(s, h);
+      accept();
       if (steps_left == 1) return true;
       s += h;
     }
     return false;
   }
 
-  /// `stages_` holds the adjoint of each stage's argument, and `gradient` those of the states and parameters.
-  void replay_step(const double* entry, double* gradient) {
-    const double s = entry[n_ * tableau_.stages];
-    const double h = entry[n_ * tableau_.stages + 1];
-    for (size_t i = tableau_.stages; i-- > 0;) {
-      for (size_t k = 0; k < n_; ++k) {
-        double weight = tableau_.b[i] * gradient[k];
-        for (size_t j = i + 1; j < tableau_.stages; ++j) weight += tableau_.a[j][i] * stages_[j * n_ + k];
-        slope_[k] = h * weight;
-      }
-      const double at = s + tableau_.c[i] * h;
-      run({entry + i * n_, parameters_, &at, slope_.data(), &stages_[i * n_], gradient + n_,
-           compiled_.constants.data()});
+  /// How many equal steps of about `guess` cover what is left, so that the piece does not end with a sliver. A few
+  /// are counted rather than computed: the processor predicts the count, and starts the step before the guess is known.
+  static double equal_steps(double left, double guess) {
+    constexpr double slack = 0.05;
+    for (int steps = 1; steps <= 4; ++steps) {
+      if (left <= (steps + slack) * guess) return steps;
     }
-    for (size_t i = 0; i < tableau_.stages; ++i) add_scaled(gradient, 1, &stages_[i * n_], n_);
+    return std::ceil(left / guess - slack);
   }
 
-  const CompiledSystem& compiled_;
-  Solver solver_;
-  const Tableau& tableau_;
+  void replay(const double* entry, double* gradient) {
+    if (step_.exists()) {
+      step_(method_.y.data(), parameters_, entry, method_.next_y.data(), gradient);
+    } else {
+      const auto pull = [&](const double* y, double s, const double* weights, double* result) {
+        slopes_(y, parameters_, &s, weights, result, gradient);
+      };
+      method_.replay(pull, entry[entry_size_ - 2], entry[entry_size_ - 1], entry);
+    }
+    method_.y.swap(method_.next_y);
+  }
+
+  const System& system_;
   size_t n_;
-  State registers_, y_, slope_, next_y_, next_slope_, error_, stages_;
-  boost::numeric::odeint::runge_kutta_dopri5<State> stepper_;
+  RungeKutta<double> method_;
+  size_t entry_size_;
+  Runner slopes_, step_;
   const double* parameters_ = nullptr;
-  std::vector<double>* log_ = nullptr;
+  SolverLog unread_log_;  ///< room for one step, where no adjoint follows
+  SolverLog* log_ = nullptr;
   int steps_taken_ = 0;
-  size_t evaluations_ = 0;
-  epi_machine_code machine_code_ = nullptr;
 };
 
 Integrator::Integrator(const CompiledSystem& system) : work_(std::make_unique<Work>(system)) {}
 Integrator::Integrator(Integrator&& other) noexcept = default;
 Integrator::~Integrator() = default;
 
-void Integrator::solve(const double* operands, double* results, std::vector<double>* log) {
+void Integrator::solve(const double* operands, double* results, SolverLog* log) {
   work_->solve(operands, results, log);
 }
 
-void Integrator::adjoint(const double* operands, double* results, const std::vector<double>& log) {
+void Integrator::adjoint(const double* operands, double* results, const SolverLog& log) {
   work_->adjoint(operands, results, log);
 }
 

@@ -6,13 +6,25 @@
 
 namespace epipipe::graph {
 
-/// A system with its slopes as bytecode, whose slots are its inputs, its outputs and then `constants`.
+/// A function without steps as bytecode, whose slots are its inputs, its outputs and then `constants`.
+struct Routine {
+  std::shared_ptr<const Code> code{};
+  std::vector<double> constants{};
+};
+
 struct CompiledSystem {
   explicit CompiledSystem(std::shared_ptr<const System> of);
 
   std::shared_ptr<const System> system;
-  std::shared_ptr<const Code> code;
-  std::vector<double> constants;
+  Routine slopes;
+  /// A whole step, if the system is so small that going from stage to stage would cost more than its slopes.
+  Routine step;
+};
+
+/// What the solves of one call leave for their adjoints. It keeps its memory from call to call.
+struct SolverLog {
+  std::vector<double> cells{};
+  size_t used = 0;
 };
 
 /// One thread's working memory for one system.
@@ -23,9 +35,9 @@ class Integrator {
   ~Integrator();
 
   /// With a `log`, it appends each stage that it took. A solve that fails gives NaN.
-  void solve(const double* operands, double* results, std::vector<double>* log);
+  void solve(const double* operands, double* results, SolverLog* log);
   /// Replays a logged solve backward, so the gradient is exactly that of the steps taken.
-  void adjoint(const double* operands, double* results, const std::vector<double>& log);
+  void adjoint(const double* operands, double* results, const SolverLog& log);
 
  private:
   class Work;

@@ -19,15 +19,6 @@ std::vector<Term> elements_of(Function& function, ArrayId array, size_t first, s
   return elements;
 }
 
-std::vector<Term> new_inputs(Function& function, size_t count) {
-  return elements_of(function, function.new_input(count), 0, count);
-}
-
-void add_output(Function& function, const std::vector<Term>& values) {
-  const ArrayId output = function.new_output(values.size());
-  for (size_t i = 0; i < values.size(); ++i) function.add_total(output, static_cast<int>(i), values[i]);
-}
-
 std::vector<Term> solve_in_line(std::span<const Term> slopes, std::span<const Term> states, Term s,
                                 std::vector<Term> values, const Solver& solver) {
   Function& function = *s.function;
@@ -102,6 +93,15 @@ class Lifting {
 
 }  // namespace
 
+std::vector<Term> new_inputs(Function& function, size_t count) {
+  return elements_of(function, function.new_input(count), 0, count);
+}
+
+void add_output(Function& function, const std::vector<Term>& values) {
+  const ArrayId output = function.new_output(values.size());
+  for (size_t i = 0; i < values.size(); ++i) function.add_total(output, static_cast<int>(i), values[i]);
+}
+
 const Tableau& tableau_of(Method method) {
   static const Tableau heun{2, {{{}, {1}}}, {0.5, 0.5}, {0, 1}};
   static const Tableau rk4{4, {{{}, {0.5}, {0, 0.5}, {0, 0, 1}}}, {1. / 6, 1. / 3, 1. / 3, 1. / 6}, {0, 0.5, 0.5, 1}};
@@ -117,6 +117,11 @@ const Tableau& tableau_of(Method method) {
                               {0, 1. / 5, 3. / 10, 4. / 5, 8. / 9, 1}};
   if (method == Method::dopri5) return dopri5;
   return method == Method::rk4 ? rk4 : heun;
+}
+
+Lifted lift(std::span<const Term> terms, std::span<const Term> states, Term s) {
+  Lifting lifting(terms, states, s);
+  return {std::move(lifting.system.slopes), std::move(lifting.parameters)};
 }
 
 std::vector<Term> solve(std::span<const Term> slopes, std::span<const Term> states, Term s, std::span<const Term> start,
@@ -141,6 +146,7 @@ std::vector<Term> solve(std::span<const Term> slopes, std::span<const Term> stat
 
 bool is_smooth_result(const Function& function, const Node& result) {
   const Node& call = function.node(result.operands[0]);
+  if (call.op == Op::jump) return false;
   return call.op == Op::solve_adjoint || static_cast<size_t>(result.index) < function.call(call).system->state_count;
 }
 

@@ -38,6 +38,17 @@ struct System {
   Solver solver{};
 };
 
+/// For functions without steps: the elements of a new input, and a new output with these elements.
+std::vector<Term> new_inputs(Function& function, size_t count);
+void add_output(Function& function, const std::vector<Term>& values);
+
+/// What some terms compute from the symbols `states` and `s`, as a function of its own.
+struct Lifted {
+  Function function;               ///< (states, parameters, s) -> the terms
+  std::vector<NodeId> parameters;  ///< whatever else they read
+};
+Lifted lift(std::span<const Term> terms, std::span<const Term> states, Term s);
+
 /// The states at s = 1, given the `slopes` in terms of the symbols `states` and `s`. `steps` are those at which
 /// it will be evaluated.
 std::vector<Term> solve(std::span<const Term> slopes, std::span<const Term> states, Term s, std::span<const Term> start,

@@ -5,13 +5,14 @@
 #include <deque>
 
 #include "core/graph/integrator.hpp"
+#include "core/graph/jump.hpp"
 #include "core/graph/sweep.hpp"
 
 namespace epipipe::graph {
 
 /// What a scan's code asks the workspace to do at one step.
 struct HostCall {
-  Op op = Op::dot;       ///< dot, solve or solve_adjoint
+  Op op = Op::dot;       ///< dot, or a call
   bool spreads = false;  ///< the adjoint of a dot
   /// A dot's series at index 0 and its weights, last lag first; or a solve's operands and its results.
   Address first = 0, second = 0;
@@ -41,6 +42,7 @@ struct Program {
   std::vector<Block> blocks;
   std::vector<HostCall> host_calls;
   std::deque<CompiledSystem> systems;
+  std::vector<std::shared_ptr<const Process>> processes;
   std::vector<double> image;  ///< the memory before the first call
   Port cleared{};             ///< the sums, which start each call at zero
 };
@@ -56,10 +58,12 @@ class Workspace {
   static double host(void* context, int64_t index, int64_t t, double value);
 
   const Program& program_;
-  std::vector<double> storage_, registers_, log_;
+  std::vector<double> storage_, registers_;
+  SolverLog log_;
   double* memory_;              ///< within `storage_`, on a cache line
   std::vector<double*> slots_;  ///< of all the blocks in turn
   std::vector<Integrator> integrators_;
+  std::vector<Jumper> jumpers_;
 };
 
 }  // namespace epipipe::graph

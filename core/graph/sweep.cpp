@@ -48,8 +48,8 @@ void call(const Sweep& sweep, const Arguments& x) {
   for (size_t i = 0; i < x.count; ++i) x.result[i] = called.value(at(x.a, 1, i), at(x.b, 2, i), at(x.c, 4, i));
 }
 
-void accumulate(double* __restrict to, double factor, const double* __restrict from, size_t count) {
-  for (size_t i = 0; i < count; ++i) to[i] += factor * from[i];
+void accumulate(double* __restrict to, const double* __restrict from, size_t count) {
+  for (size_t i = 0; i < count; ++i) to[i] += from[i];
 }
 
 double guarded_dot(const double* a, const double* b, size_t count) {
@@ -86,7 +86,7 @@ void run(const Sweep& sweep, const Arguments& x) {
       sweep.scalars != 0 ? std::fill_n(x.result, x.count, double{*x.a}) : std::copy_n(x.a, x.count, x.result);
       return;
     case Kind::accumulate:
-      if (sweep.scalars == 0) return accumulate(x.result, 1, x.a, x.count);
+      if (sweep.scalars == 0) return accumulate(x.result, x.a, x.count);
       std::for_each_n(x.result, x.count, [addend = *x.a](double& value) { value += addend; });
       return;
     case Kind::reverse: std::reverse_copy(x.a, x.a + x.count, x.result); return;
@@ -106,10 +106,6 @@ EPIPIPE_FOR_EACH_CPU void run_sweeps(std::span<const Sweep> sweeps, double* memo
     run(sweep, {memory + sweep.result, memory + sweep.operands[0], memory + sweep.operands[1],
                 memory + sweep.operands[2], static_cast<size_t>(sweep.count)});
   }
-}
-
-EPIPIPE_FOR_EACH_CPU void add_multiple(double* to, double factor, const double* from, size_t count) {
-  accumulate(to, factor, from, count);
 }
 
 }  // namespace epipipe::graph

@@ -42,7 +42,4 @@ struct Sweep {
 
 void run_sweeps(std::span<const Sweep> sweeps, double* memory);
 
-/// to += factor * from
-void add_multiple(double* to, double factor, const double* from, size_t count);
-
 }  // namespace epipipe::graph

@@ -1,4 +1,5 @@
 #include "core/graph/program.hpp"
+#include "core/math/recurrence.hpp"
 
 namespace epipipe::graph {
 
@@ -12,6 +13,7 @@ Workspace::Workspace(const Program& program) : program_(program), storage_(progr
     if (block.code != nullptr) registers_.resize(std::max(registers_.size(), block.code->size()));
   }
   for (const CompiledSystem& system : program.systems) integrators_.emplace_back(system);
+  for (const std::shared_ptr<const Process>& process : program.processes) jumpers_.emplace_back(*process);
 }
 
 void Workspace::call(const double* const* inputs, double* const* outputs) {
@@ -19,7 +21,7 @@ void Workspace::call(const double* const* inputs, double* const* outputs) {
     if (inputs[i] != nullptr) std::copy_n(inputs[i], program_.inputs[i].size, memory_ + program_.inputs[i].address);
   }
   std::fill_n(memory_ + program_.cleared.address, program_.cleared.size, 0.0);
-  log_.clear();
+  log_.used = 0;
   double* const* slots = slots_.data();
   for (const Block& block : program_.blocks) {
     if (!block.sweeps.empty()) run_sweeps(block.sweeps, memory_);
@@ -43,13 +45,15 @@ double Workspace::host(void* context, int64_t index, int64_t t, double value) {
   double* const second = self.memory_ + call.second;
   if (call.op == Op::solve) {
     self.integrators_[call.system].solve(first, second, call.logs ? &self.log_ : nullptr);
+  } else if (call.op == Op::jump) {
+    self.jumpers_[call.system].run(first, second);
   } else if (call.op == Op::solve_adjoint) {
     self.integrators_[call.system].adjoint(first, second, self.log_);
   } else if (const Range lags = call.reach.lags_at({0, static_cast<int>(t) + 1}); !lags.empty()) {
     double* const series = first + t - (lags.end - 1);
     const double* const weights = second + (call.reach.lags.end - lags.end);
-    if (!call.spreads) return math::dot(series, weights, static_cast<size_t>(lags.size()));
-    if (value != 0) add_multiple(series, value, weights, static_cast<size_t>(lags.size()));
+    if (!call.spreads) return math::dot_recent(series, weights, static_cast<size_t>(lags.size()));
+    if (value != 0) math::spread_recent(value, weights, series, static_cast<size_t>(lags.size()));
   }
   return 0;
 }

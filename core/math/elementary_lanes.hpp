@@ -98,6 +98,15 @@ V log_of_reduced(V exponent, V f) {
   return exponent * std::numbers::ln2 + (f - s * (f - 2 * square * polynomial(square, atanh_series<9>)));
 }
 
+/// For an x that is known to be positive, finite and normal.
+template <class V>
+V log_of_normal(V x) {
+  const auto [exponent, excess] = reduce_log(x);
+  return log_of_reduced(exponent, excess);
+}
+
+inline double log_of_normal(double x) { return std::log(x); }
+
 /// What log gives at the ends of its domain and beyond.
 template <class V>
 V mend_log(V x, V result) {

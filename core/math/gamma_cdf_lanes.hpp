@@ -38,7 +38,7 @@ class GammaCdf {
     if (any(lower)) result = lower ? series(lower ? x : V{}, kernel) : result;
     if (any(upper)) result = upper ? fraction(x, kernel, upper ? splat<V>(1) : V{}) : result;
     if (any(live && huge)) result = live && huge ? temme(x) : result;
-    return only_if(valid, result);
+    return keep_nan(a_, keep_nan(x, only_if(valid, result)));
   }
 
  private:

@@ -47,16 +47,16 @@ V stirling_correction(V inverse) {
   return inverse * polynomial(inverse * inverse, lgamma_series);
 }
 
-/// These two are for x >= 10.
+/// These two are for a finite x >= 10.
 template <class V>
 V large_lgamma(V x) {
-  return (x - 0.5) * (log(x) - 1) + (log_root_two_pi - 0.5) + stirling_correction(1 / x);
+  return (x - 0.5) * (log_of_normal(x) - 1) + (log_root_two_pi - 0.5) + stirling_correction(1 / x);
 }
 
 template <class V>
 V large_digamma(V x) {
   const V inverse = 1 / x;
-  return log(x) - 0.5 * inverse - polynomial(inverse * inverse, digamma_series);
+  return log_of_normal(x) - 0.5 * inverse - polynomial(inverse * inverse, digamma_series);
 }
 
 template <class V>
@@ -73,7 +73,7 @@ V small_lgamma(V x) {
 template <class V>
 V lgamma(V x) {
   V result{};
-  if (any(x >= stirling_start)) result = large_lgamma(x);
+  if (any(x >= stirling_start)) result = x < infinity ? large_lgamma(x) : x;
   if (any(x < stirling_start)) result = x < stirling_start ? small_lgamma(x) : result;
   return only_if(x > 0, result);
 }
@@ -136,7 +136,7 @@ V digamma(V x) {
   constexpr double root = 1.4616321449683622;
   constexpr double root_rest = 9.549995429965697e-17;
   V result{};
-  if (any(x >= stirling_start)) result = large_digamma(x);
+  if (any(x >= stirling_start)) result = x < infinity ? large_digamma(x) : x;
   if (any(x < stirling_start)) {
     const V distance = (x - root) - root_rest;
     const V rise = digamma_rising(at_most(x, root), magnitude(distance));
@@ -151,16 +151,17 @@ template <class V, bool derivative>
 class Rising {
  public:
   Rising() = default;
-  explicit Rising(V a) : a_(a), at_a_(shifted_series(a)) {}
+  explicit Rising(V a)
+      : a_(a), at_a_(shifted_series(a)), plain_end_(a > 1e-100 && a < 64 ? splat<V>(infinity) : splat<V>(-1)) {}
 
   V shape() const { return a_; }
 
   V operator()(V n) const {
-    const auto plain = a_ > 1e-100 && a_ < 64 && (n >= 1 || n == 0);
-    V result{};
-    if (any(plain)) result = n == 0 ? V{} : shifted_series(a_ + n) - at_a_;
-    if (any(!plain)) result = plain ? result : derivative ? digamma_rising(a_, n) : log_rising(a_, n);
-    return result;
+    const V plain = n == 0 ? V{} : shifted_series(a_ + n) - at_a_;
+    const auto is_plain = (n == 0 ? splat<V>(1) : n) >= 1 && n < plain_end_;
+    if (!any(!is_plain)) [[likely]]
+      return plain;
+    return is_plain ? plain : keep_nan(a_, keep_nan(n, derivative ? digamma_rising(a_, n) : log_rising(a_, n)));
   }
 
  private:
@@ -174,11 +175,11 @@ class Rising {
     if (!any(small)) return series;
     const V y = x * (x + 9);
     const auto [value, slope] = secant(y, y, product);
-    return small ? series - (derivative ? (2 * x + 9) * slope / value : log(value)) : series;
+    return small ? series - (derivative ? (2 * x + 9) * slope / value : log_of_normal(value)) : series;
   }
 
   V a_ = splat<V>(not_a_number);
-  V at_a_{};
+  V at_a_{}, plain_end_{};
 };
 
 }  // namespace epipipe::math::lanes

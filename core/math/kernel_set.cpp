@@ -30,7 +30,7 @@ template <class Function>
   Function function;
   const auto at = [&function](Vector shape, Vector point) {
     if (any(shape != function.shape())) function = Function(shape);
-    return keep_nan(shape, keep_nan(point, function(point)));
+    return function(point);
   };
   each_vector(at, result, count, a, x);
 }
@@ -52,6 +52,37 @@ template <class... Array>
   }
   if (i < count) odd += (load_within(arrays, i, {i, count}) * ...);
   return add_lanes(even + odd);
+}
+
+// A processor hands a pending store straight to a later load only if the one covers the other. Otherwise the load
+// waits for the store to finish, which would happen at every step of a recurrence. The next two avoid that.
+
+/// The last elements are read one by one, as they were written, and the very last is needed last.
+[[gnu::flatten]] double dot_recent(const double* series, const double* weights, size_t count) {
+  constexpr size_t recent = 6;
+  size_t i = count > recent ? count - recent : 0;
+  const double older = sum_of_products<double, double>(series, weights, i);
+  double newer = 0;
+  if (i > 0) {
+#pragma GCC unroll 5
+    for (size_t k = 0; k + 1 < recent; ++k) newer += series[i + k] * weights[i + k];
+    return (older + newer) + series[count - 1] * weights[count - 1];
+  }
+  for (; i < count; ++i) newer += series[i] * weights[i];
+  return newer;
+}
+
+/// Vectors keep to fixed, aligned places as the window moves, and its ragged ends go one by one.
+[[gnu::flatten]] void spread_recent(double factor, const double* weights, double* series, size_t size) {
+  auto i = static_cast<ptrdiff_t>(size);
+  const auto one = [&] {
+    --i;
+    series[i] += factor * weights[i];
+  };
+  while (i > 0 && reinterpret_cast<uintptr_t>(series + i) % sizeof(Vector) != 0) one();
+  for (; i >= width; i -= width)
+    store(series + i - width, load(series + i - width) + factor * load(weights + i - width));
+  while (i > 0) one();
 }
 
 ptrdiff_t smaller(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
@@ -185,6 +216,8 @@ constexpr KernelSet kernels{.lanes = width,
                             .gamma_cdf_by_shape = binary<GammaCdf<Vector, true>>,
                             .sum = sum_of_products<double>,
                             .dot = sum_of_products<double, double>,
+                            .dot_recent = dot_recent,
+                            .spread_recent = spread_recent,
                             .convolve = convolve,
                             .spread = spread,
                             .correlate = correlate};

@@ -17,6 +17,8 @@ struct KernelSet {
   Binary log_rising, digamma_rising, gamma_cdf, gamma_cdf_by_shape;
   double (*sum)(const double*, size_t);
   double (*dot)(const double*, const double*, size_t);
+  double (*dot_recent)(const double*, const double*, size_t);
+  void (*spread_recent)(double, const double*, double*, size_t);
   Lagged convolve, spread, correlate;
 };
 

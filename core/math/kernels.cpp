@@ -1,6 +1,7 @@
 #include "core/math/kernels.hpp"
 
 #include "core/math/kernel_set.hpp"
+#include "core/math/recurrence.hpp"
 
 namespace epipipe::math {
 namespace {
@@ -51,6 +52,14 @@ void gamma_cdf_by_shape(const double* a, const double* x, double* result, size_t
 
 double sum(const double* x, size_t count) { return widest().sum(x, count); }
 double dot(const double* x, const double* y, size_t count) { return widest().dot(x, y, count); }
+
+double dot_recent(const double* series, const double* weights, size_t count) {
+  return widest().dot_recent(series, weights, count);
+}
+
+void spread_recent(double factor, const double* weights, double* series, size_t count) {
+  widest().spread_recent(factor, weights, series, count);
+}
 
 void convolve(const LagPairs& pairs, const double* series, const double* weights, double* y) {
   widest().convolve(pairs, series, weights, y);

@@ -57,7 +57,7 @@ double normal_log_cdf(double x) {
   return -0.5 * x * x - lanes::log_root_two_pi + std::log(lanes::polynomial(1 / (x * x), mills) / -x);
 }
 
-double gamma_cdf(double a, double x) { return keep_nan(a, keep_nan(x, lanes::GammaCdf<double, false>(a)(x))); }
-double gamma_cdf_by_shape(double a, double x) { return keep_nan(a, keep_nan(x, lanes::GammaCdf<double, true>(a)(x))); }
+double gamma_cdf(double a, double x) { return lanes::GammaCdf<double, false>(a)(x); }
+double gamma_cdf_by_shape(double a, double x) { return lanes::GammaCdf<double, true>(a)(x); }
 
 }  // namespace epipipe::math
