@@ -1,0 +1,1 @@
+epipipe_tests(examples SOURCES examples_test.cpp)

@@ -1,0 +1,1 @@
+epipipe_tests(rt SOURCES rt_test.cpp GROUPS slow)
