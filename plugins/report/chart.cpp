@@ -36,7 +36,7 @@ void Chart::add(Layer layer, const Series& series, double Point::*field) {
   const bool daily = end - start + 1 == static_cast<double>(points.size());
   layer.numbers = daily ? R"("start":)" + json_number(start) : R"("x":)" + json_list(points, &Point::day);
   layer.numbers += R"(,"y":)" + json_list(points, field);
-  if (layer.kind == std::string_view("fan")) {
+  if (layer.kind == std::string_view("fan") || layer.kind == std::string_view("scenario")) {
     layer.numbers += R"(,"bands":[)" +
                      join({json_list(points, &Point::q5), json_list(points, &Point::q25),
                            json_list(points, &Point::q75), json_list(points, &Point::q95)},
@@ -50,6 +50,10 @@ void Chart::add_estimate(const std::string& label, const Series& series, Colour 
   const bool spread =
       std::any_of(series.points.begin(), series.points.end(), [](const Point& p) { return p.q5 < p.q95; });
   add({spread ? "fan" : "line", label, colour, {}}, series, &Point::median);
+}
+
+void Chart::add_scenario(const std::string& label, const Series& series, Colour colour) {
+  add({"scenario", label, colour, {}}, series, &Point::median);
 }
 
 void Chart::add_observations(const std::string& label, const Series& series, Colour colour) {

@@ -17,6 +17,8 @@ class Chart {
 
   /// Medians with their 50% and 90% ranges, or a line if there are no ranges.
   void add_estimate(const std::string& label, const Series& series, Colour colour = Colour::model);
+  /// The same, but dashed and with the 90% range alone, so that what lies beneath it still shows.
+  void add_scenario(const std::string& label, const Series& series, Colour colour);
   void add_observations(const std::string& label, const Series& series, Colour colour = Colour::data);
   /// The thresholds set for a series, and the line at 1 for a reproduction number.
   void add_thresholds(const Results& results, const Series& series);
@@ -33,7 +35,7 @@ class Chart {
     Colour colour;
     std::string numbers;  ///< members of a JSON object
   };
-  /// Adds a layer of the points that have this field, with their ranges if it is a fan.
+  /// Adds a layer of the points that have this field, with their ranges if it is a fan or a scenario.
   void add(Layer layer, const Series& series, double Point::*field);
 
   bool dated_;

@@ -80,7 +80,7 @@ Html series_charts(const Fitted& job) {
       if (++count <= most_charts) charts += series_chart(job, *series);
     }
   }
-  return element_if("div.charts", charts) + left_out(most_charts, count, "series");
+  return element_if("div.charts.wide", charts) + left_out(most_charts, count, "series");
 }
 
 // ---- Parameters ----
@@ -162,7 +162,7 @@ Html trace_chart(const Table& trace, const std::vector<size_t>& rows) {
 }
 
 Html traces(const Fitted& job) {
-  constexpr size_t most_traces = 8;
+  constexpr size_t most_traces = 6;
   const Table& trace = job.results.table(job.step.name, "_trace");
   std::vector<std::string> identity = job.step.keys;
   identity.emplace_back("variable");
@@ -214,20 +214,24 @@ std::vector<size_t> job_order(const Results& results, const Step& step) {
 }
 
 Html model_step(const Results& results, const Step& step) {
+  constexpr size_t most_listed = 12;
   const Table& fits = results.table(step.name, "fit");
   const std::vector<size_t> order = job_order(results, step);
   const bool is_fit = step.use != "simulate";
   const std::string method = is_fit ? ", fitted by " + step.use : ", computed without fitting";
-  Html section = element("h3", step.title) + element_if("p", step.about) +
-                 element("p.note", "Step " + step.name + ": " + step.model + method + ".") +
-                 (is_fit ? fit_table(results, step, order) : Html()) + messages_of(results, step.name);
-  for (size_t i = 0; i < std::min(order.size(), most_panels); ++i) {
+  Html statuses = is_fit ? fit_table(results, step, order) : Html();
+  if (order.size() > most_listed && step.status == "ok") {
+    statuses = folded("All " + std::to_string(order.size()) + " fits converged", statuses, false);
+  }
+  const Html jobs = folds(order.size(), is_fit, [&](size_t i) {
     const Fitted job{results, step, keys_at(fits, step.keys, order[i])};
     const Html content = series_charts(job) + parameter_table(job) + traces(job);
     const Html flag = reliability_flag(results, step, job.keys);
-    section += job.keys.empty() ? flag + content : folded(results.label(job.keys) + flag, content, i == 0 && is_fit);
-  }
-  return element("section", section + left_out(most_panels, order.size(), "jobs"));
+    return job.keys.empty() ? std::pair(Html(), flag + content) : std::pair(results.label(job.keys) + flag, content);
+  });
+  return element("section", element("h3", step.title) + element_if("p", step.about) +
+                                element("p.note", "Step " + step.name + ": " + step.model + method + ".") + statuses +
+                                messages_of(results, step.name) + jobs);
 }
 
 }  // namespace

@@ -208,7 +208,7 @@ Html verdict(const Outlook& outlook) {
   if (std::isnan(chance)) return {};
   const bool against_one = is_reproduction_number(*outlook.quoted);
   const double certainty = std::max(chance, 1 - chance);
-  if (certainty < likely) return against_one ? "Not clearly above or below 1" : "No clear change";
+  if (certainty < likely) return element("span.unclear", against_one ? "may be above or below 1" : "no clear change");
   const std::string how = certainty >= very_likely ? "very likely " : "likely ";
   if (chance > 0.5) return element("span.higher", "▲ " + how + (against_one ? "above 1" : "higher"));
   return element("span.lower", "▼ " + how + (against_one ? "below 1" : "lower"));
@@ -228,7 +228,7 @@ Html threshold_remarks(const Results& results, const Outlook& outlook) {
   Html remarks;
   for (const Threshold& threshold : results.thresholds(outlook.drawn->name, outlook.drawn->keys)) {
     const double chance = chance_of_passing(*outlook.drawn, threshold);
-    std::string text = percent(chance) + " chance to be above it";
+    std::string text = percent(chance) + " chance above it at the peak";
     if (outlook.headline.quantiles.empty()) text = chance > 0.5 ? "expected above it" : "expected below it";
     if (!is_weekly_total(outlook) && outlook.latest.observation > threshold.value) text = "already above it";
     remarks += element(chance >= 0.5 ? "small.flag" : "small", "Threshold " + rounded(threshold.value) + ": " + text);
@@ -264,7 +264,7 @@ Html finding(const Results& results, const Topic& topic, const std::vector<Keys>
     return names.size() == topic.places.size() && names.size() > 2 ? " everywhere" : " in " + listed(names);
   };
   const std::array words = is_reproduction_number(*topic.places.begin()->second.quoted)
-                               ? std::array{"likely above 1", "likely below 1", "not clearly above or below 1"}
+                               ? std::array{"likely above 1", "likely below 1", "may be above or below 1"}
                                : std::array{"likely to rise", "likely to fall", "no clear change"};
   std::vector<std::string> clauses;
   for (size_t i = 0; i < words.size(); ++i) {
@@ -334,7 +334,7 @@ Html fan_chart(const Results& results, const Topic& topic, const Outlook& outloo
   const bool is_forecast = !is_reproduction_number(drawn);
   const double start = drawn.origin - std::max(days_of_history, 2 * (drawn.points.back().day - drawn.origin));
   Chart chart(drawn);
-  if (outlook.history != nullptr) chart.add_observations("Reported", outlook.history->since(start));
+  if (outlook.history != nullptr) chart.add_observations("Data", outlook.history->since(start));
   chart.add_estimate(is_forecast ? "Forecast" : "Estimate", drawn.since(start));
   chart.add_thresholds(results, drawn);
   return chart.figure(title_of(results, topic), reliability_flag(results, *topic.step, drawn.keys),
@@ -367,8 +367,12 @@ Html outlook_section(const Results& results) {
   section += element("p.note",
                      "Each figure is the middle estimate, followed by the range that the model gives a 90% chance. "
                      "“Likely” means a chance of at least 70% and “very likely” at least 90%, against the latest "
-                     "report. In the charts the dark band holds 50% and the light one 90%, and the grey area is "
+                     "data. In the charts the dark band holds 50% and the light one 90%, and the grey area is "
                      "the time after the data ends.");
+  for (const Step* step : leading_steps(results)) {
+    if (step->about.empty() || has_own_section(results, *step) || results.series(*step, "forecast").empty()) continue;
+    section += element("p.note", element("b", step->title + ": ") + step->about);
+  }
   for (size_t i = 0; i < std::min(places.size(), most_panels); ++i) section += panel(results, topics, places[i]);
   return section + left_out(most_panels, places.size(), "places");
 }

@@ -145,6 +145,19 @@ Html data_section(const Results& results) {
 
 }  // namespace
 
+Html folds(size_t count, bool open_first, const std::function<std::pair<Html, Html>(size_t index)>& part) {
+  constexpr size_t most_at_hand = 4;
+  Html at_hand;
+  Html others;
+  for (size_t i = 0; i < std::min(count, most_panels); ++i) {
+    const auto [heading, content] = part(i);
+    (i == 0 || count <= most_at_hand ? at_hand : others) +=
+        heading.empty() ? content : folded(heading, content, i == 0 && open_first);
+  }
+  return at_hand +
+         folded("The other " + std::to_string(count - 1), others + left_out(most_panels, count, "parts"), false);
+}
+
 Html messages_of(const Results& results, const std::string& step) {
   constexpr size_t most_messages = 30;
   const Table& messages = results.table("", "messages");

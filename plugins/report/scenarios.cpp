@@ -46,6 +46,13 @@ Html estimate_cell(const Point& point) {
   return rounded(point.median) + element_if("small", range(point.q5, point.q95));
 }
 
+/// Not a number without time that the scenario leaves alone, nor the sum of a reproduction number.
+bool is_worth_showing(const std::string& measure, const Series& difference, const Series& changed) {
+  const Point& point = difference.points.front();
+  if (measure == "value") return point.median != 0 || point.q5 < point.q95;
+  return measure != "total" || (changed.name != "R" && changed.name != "Rt");
+}
+
 /// From the table `comparison` of a scenario step, in which each quantity has a baseline, a scenario and a difference.
 void add_comparison(std::vector<Panel>& panels, const Results& results, const Step& step) {
   const std::vector<Series> all = read_variables(results.table(step.name, "comparison"), {"measure", "of"});
@@ -59,10 +66,11 @@ void add_comparison(std::vector<Panel>& panels, const Results& results, const St
     const std::string scenario = level_of(changed.keys, "scenario");
     const std::string name = scenario == step.name ? step.title : results.label(Keys{{"scenario", scenario}});
     const std::string measure = level_of(changed.keys, "measure");
+    if (!is_worth_showing(measure, *side.at("difference"), changed)) continue;
     Panel& panel = panel_for(panels, without(changed.keys, {{"scenario", ""}, {"measure", ""}, {"of", ""}}));
     if (measure == "path") {
       overlay(panel, {&step, step.needs.empty() ? "" : step.needs.front(), *side.at("baseline")}, {name, changed});
-    } else if (measure != "total" || !is_reproduction_number(changed)) {
+    } else {
       panel.rows.push_back({name, results.label(changed.name) + (measure == "value" ? "" : ", " + measure),
                             estimate_cell(side.at("baseline")->points.front()), estimate_cell(changed.points.front()),
                             estimate_cell(side.at("difference")->points.front())});
@@ -102,14 +110,14 @@ double parting_day(const Overlay& overlay) {
 Html overlay_chart(const Results& results, const Overlay& overlay, const Keys& keys) {
   const Series& baseline = overlay.baseline;
   const double parting = parting_day(overlay);
-  const double start = parting - std::max(days_of_history, (baseline.points.back().day - parting) / 2);
+  const double start = parting - std::max(days_of_history, baseline.points.back().day - parting) / 2;
   Chart chart(baseline);
   if (const Series* history = results.history(*overlay.step, baseline.name, keys)) {
-    chart.add_observations("Reported", history->since(start));
+    chart.add_observations("Data", history->since(start));
   }
   chart.add_estimate("Baseline", baseline.since(start));
   for (size_t i = 0; i < overlay.alternatives.size(); ++i) {
-    chart.add_estimate(overlay.alternatives[i].name, overlay.alternatives[i].path.since(parting - 1),
+    chart.add_scenario(overlay.alternatives[i].name, overlay.alternatives[i].path.since(parting - 1),
                        nth_colour(i + 1));
   }
   chart.add_thresholds(results, baseline);
@@ -119,8 +127,8 @@ Html overlay_chart(const Results& results, const Overlay& overlay, const Keys& k
 Html panel_content(const Results& results, const Panel& panel) {
   Html charts;
   for (const Overlay& each : panel.overlays) charts += overlay_chart(results, each, panel.keys);
-  return element_if("div.charts", charts) +
-         grid({"Scenario", "Quantity", "Baseline", "In the scenario", "Difference"}, panel.rows);
+  return element("div.charts.wide",
+                 charts + grid({"Scenario", "Quantity", "Baseline", "In the scenario", "Difference"}, panel.rows));
 }
 
 }  // namespace
@@ -140,12 +148,9 @@ Html scenario_section(const Results& results) {
                      "Figures are middle estimates with 90% ranges.");
   std::stable_sort(panels.begin(), panels.end(),
                    [&](const Panel& a, const Panel& b) { return results.rank(a.keys) < results.rank(b.keys); });
-  for (size_t i = 0; i < std::min(panels.size(), most_panels); ++i) {
-    const Html content = panel_content(results, panels[i]);
-    const std::string place = results.label(panels[i].keys);
-    section += place.empty() ? content : folded(place, content, i == 0 || panels.size() <= 3);
-  }
-  return section + left_out(most_panels, panels.size(), "places");
+  return section + folds(panels.size(), true, [&](size_t i) {
+           return std::pair<Html, Html>(results.label(panels[i].keys), panel_content(results, panels[i]));
+         });
 }
 
 }  // namespace epipipe::report

@@ -1,6 +1,8 @@
 // The parts of the page. Each is empty if the run has nothing for it.
 #pragma once
 
+#include <functional>
+
 #include "html.hpp"
 #include "results.hpp"
 
@@ -18,6 +20,9 @@ Html scenario_section(const Results& results);
 Html model_section(const Results& results);
 /// The step is a model that `model_section` shows.
 bool has_own_section(const Results& results, const Step& step);
+/// Up to `most_panels` parts, each a heading and its content. The first is at hand, and many more share one fold.
+/// A part without a heading is not folded.
+Html folds(size_t count, bool open_first, const std::function<std::pair<Html, Html>(size_t index)>& part);
 /// What a step said; repeats are merged.
 Html messages_of(const Results& results, const std::string& step);
 

@@ -66,7 +66,11 @@
     const data = (ys) => xs.map((x, i) => ({ x, y: ys[i] }));
     const common = { label, borderColor: colour, backgroundColor: colour, pointRadius: 0, data: data(layer.y) };
     if (layer.kind === "points") {
-      return [{ ...common, showLine: false, borderWidth: 0, pointRadius: xs.length > 200 ? 1.2 : 1.9, order: 0 }];
+      // Daily data is joined by a faint line, unless it lies on a fit, so that the weekly pattern shows.
+      const fitted = spec.layers.some((other) => other.bands && (other.start ?? other.x[0]) <= xs[0]);
+      const joined = { showLine: !layer.x && !fitted && spec.origin !== undefined, borderColor: `${colour}40` };
+      const pointRadius = xs.length > 200 ? 1.2 : 1.9;
+      return [{ ...common, ...joined, borderWidth: 1, pointBorderWidth: 0, pointRadius, order: 0 }];
     }
     if (layer.kind === "rule") return [{ ...common, borderWidth: 1.5, borderDash: [6, 4], silent: true, order: 1 }];
     if (layer.kind === "line") return [{ ...common, borderWidth: spec.origin === undefined ? 0.8 : 2, order: 2 }];
@@ -74,6 +78,7 @@
     const edge = (ys, rest) => ({ data: data(ys), borderWidth: 0, pointRadius: 0, silent: true, order: 3, ...rest });
     const band = (low, high) => [edge(low), edge(high, { fill: "-1", backgroundColor: `${colour}2e` })];
     const median = { ...common, borderWidth: 2, pointRadius: xs.length === 1 ? 3 : 0, order: 2, range: [q5, q95] };
+    if (layer.kind === "scenario") return [...band(q5, q95), { ...median, borderDash: [5, 4], order: 1 }];
     return [...band(q5, q95), ...band(q25, q75), median];
   }
 

@@ -49,7 +49,7 @@ TEST_CASE("in Chromium, at the width of a phone, every chart is drawn offline an
   CHECK_THAT(found, Contains("overflow: 0\n") && Contains("requests: 0\n"));
   CHECK_THAT(found, Contains("markup_from_text: 0\n") &&
                         Contains("title: &lt;/title&gt;&lt;u&gt;R&amp;D&lt;/u&gt; &lt;!--body--&gt;\n"));
-  CHECK_THAT(found, Contains("beds: Reported=50,Forecast=80,&lt;u&gt;\"full\" (70)=70\n"));
+  CHECK_THAT(found, Contains("beds: Data=50,Forecast=80,&lt;u&gt;\"full\" (70)=70\n"));
   CHECK_THAT(found, Contains("dates: 28 Feb,14 Mar,28 Mar\n"));
 }
 

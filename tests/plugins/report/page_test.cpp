@@ -136,13 +136,14 @@ TEST_CASE("scenarios are laid over their baseline") {
       "1|closed|cases|path|2021-03-15|baseline|90|120|150|2021-03-14\n"
       "1|closed|cases|path|2021-03-15|scenario|70|91|110|2021-03-14\n"
       "1|closed|cases|path|2021-03-15|difference|-40|-29|-20|2021-03-14\n"
+      "1|closed|rho|value||baseline|1|2|3\n1|closed|rho|value||scenario|1|2|3\n1|closed|rho|value||difference|0|0|0\n"
       "1|closed|cases|total||baseline|900|1200|1500\n"
       "1|closed|cases|total||scenario|700|910|1100\n"
       "1|closed|cases|total||difference|-400|-290|-200\n";
   const std::string section = between(body(run), "id=\"scenarios\"", "id=\"models\"");
-  CHECK_THAT(words(section), Contains("Reported Baseline Schools closed") &&
+  CHECK_THAT(words(section), Contains("Data Baseline Schools closed") &&
                                  Contains("cases, total 1,200 900 to 1,500 910 700 to 1,100 -290 -400 to -200"));
-  CHECK_THAT(section, Contains(":[120]") && Contains(":[91]") && !Contains(":[-29]"));
+  CHECK_THAT(section, Contains(":[120]") && Contains(":[91]") && !Contains(":[-29]") && !Contains("rho"));
 }
 
 TEST_CASE("another step's forecast can be a scenario, and then is no forecast") {
