@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include <bit>
+#include <map>
 #include <unordered_map>
 #include <utility>
 #include <vector>
@@ -24,9 +25,13 @@ entry:
 %before = sub i64 %begin, 1
 {prologue}
 %any = icmp slt i64 %begin, %end
-br i1 %any, label %body, label %done
+br i1 %any, label %start, label %done
+start:
+{start}
+br label %body
 body:
-%t = phi i64 [{first}, %entry], [%next, %body]
+%t = phi i64 [{first}, %start], [%next, %body]
+{carried}
 {body}
 %next = add i64 %t, {stride}
 %more = icmp ne i64 %next, {stop}
@@ -36,24 +41,74 @@ ret void
 }}
 )";
 
+bool is_write(int32_t op) { return op >= EPI_CODE_STORE && op <= EPI_CODE_ACCUMULATE_STEP; }
+bool is_at_step(int32_t op) { return op == EPI_CODE_STORE_STEP || op == EPI_CODE_ACCUMULATE_STEP; }
+
+/// For each load that reads what a store of the step before wrote, with nothing between that could change it, that
+/// store's value. Such a value can stay in a register, which shortens the chain that a recurrence waits on.
+std::map<size_t, int32_t> find_carried(const epi_code& code) {
+  using Cell = std::pair<int32_t, int32_t>;
+  std::map<Cell, int32_t> stored;
+  std::map<size_t, int32_t> carried;
+  for (const bool is_next_step : {false, true}) {
+    const int32_t shift = is_next_step ? (code.backward != 0 ? -1 : 1) : 0;
+    for (size_t index = code.prologue; index < code.count; ++index) {
+      const epi_instruction& in = code.instructions[index];
+      const Cell cell{in.a, in.b + shift};
+      if (in.op == EPI_CODE_HOST) stored.clear();
+      if (is_write(in.op) && is_at_step(in.op)) stored.erase(cell);
+      if (is_write(in.op) && !is_at_step(in.op)) {
+        stored.erase(stored.lower_bound({in.a, INT32_MIN}), stored.upper_bound({in.a, INT32_MAX}));
+      }
+      if (!is_next_step && in.op == EPI_CODE_STORE_STEP) stored[cell] = in.c;
+      if (is_next_step && in.op == EPI_CODE_LOAD_STEP && stored.contains(cell)) carried[index] = stored[cell];
+    }
+  }
+  return carried;
+}
+
 class Writer {
  public:
-  explicit Writer(const epi_code& code) : code_(code) {}
+  explicit Writer(const epi_code& code) : code_(code), carried_(find_carried(code)) {
+    // Many would only be spilled again.
+    constexpr size_t most_carried = 12;
+    if (carried_.size() > most_carried) carried_.clear();
+  }
 
   /// The instructions [first, end) as one basic block. `step` stands for t.
   std::optional<std::string> block(size_t first, size_t end, Operand step) {
-    step_ = std::move(step);
-    // Fetching a slot's address again costs no more than keeping it on the stack.
-    slots_.clear();
+    begin_block(std::move(step));
     for (size_t index = first; index < end; ++index) {
-      std::optional<Operand> result = translate(code_.instructions[index]);
+      std::optional<Operand> result =
+          carried_.contains(index) ? fmt::format("%carried{}", index) : translate(code_.instructions[index]);
       if (!result) return std::nullopt;
       values_.push_back(std::move(*result));
     }
     return std::exchange(text_, {});
   }
 
+  struct Carrying {
+    std::string first_loads, phis;
+  };
+
+  /// Once the body is written.
+  Carrying carry(Operand first_step) {
+    begin_block(std::move(first_step));
+    std::string phis;
+    for (const auto& [index, stored] : carried_) {
+      phis += fmt::format("%carried{} = phi double [{}, %start], [{}, %body]\n", index,
+                          load(address(code_.instructions[index], true)), value(stored));
+    }
+    return {std::exchange(text_, {}), phis};
+  }
+
  private:
+  void begin_block(Operand step) {
+    step_ = std::move(step);
+    // Fetching a slot's address again costs no more than keeping it on the stack.
+    slots_.clear();
+  }
+
   template <class... Part>
   Operand emit(fmt::format_string<Part...> pattern, Part&&... parts) {
     Operand name = fmt::format("%v{}", count_++);
@@ -138,6 +193,7 @@ class Writer {
   }
 
   const epi_code& code_;
+  std::map<size_t, int32_t> carried_;
   std::string text_;
   Operand step_;
   size_t count_ = 0;
@@ -153,9 +209,11 @@ std::optional<std::string> write_module(const epi_code& code, const std::string&
   const auto body = prologue ? writer.block(code.prologue, code.count, "%t") : std::nullopt;
   if (!prologue || !body) return std::nullopt;
   const bool backward = code.backward != 0;
-  return fmt::format(frame, fmt::arg("name", name), fmt::arg("prologue", *prologue), fmt::arg("body", *body),
-                     fmt::arg("first", backward ? "%last" : "%begin"), fmt::arg("stride", backward ? -1 : 1),
-                     fmt::arg("stop", backward ? "%before" : "%end"));
+  const Operand first = backward ? "%last" : "%begin";
+  const auto [first_loads, phis] = writer.carry(first);
+  return fmt::format(frame, fmt::arg("start", first_loads), fmt::arg("carried", phis), fmt::arg("name", name),
+                     fmt::arg("prologue", *prologue), fmt::arg("body", *body), fmt::arg("first", first),
+                     fmt::arg("stride", backward ? -1 : 1), fmt::arg("stop", backward ? "%before" : "%end"));
 }
 
 }  // namespace epipipe::jit
