@@ -40,6 +40,7 @@ class Activity {
     if (!plan_.is_node(vertex)) return reads;
     const Node& of = function_.node(vertex);
     if (is_elementwise(of.op) && operator_of(of.op).chain == nullptr) return {};
+    if (of.op == Op::jump) return {};
     if (of.op == Op::result && !is_smooth_result(function_, of)) return {};
     return of.op == Op::select ? reads.subspan(1) : reads;
   }

@@ -205,7 +205,11 @@ Term Function::result(Term call, size_t index) {
 Term Function::rebuild(const Function& source, const Node& like, std::span<const NodeId> operands) {
   const auto operand = [&](size_t i) { return i < operands.size() ? term(operands[i]) : Term{}; };
   if (is_elementwise(like.op)) return apply(like.op, operand(0), operand(1), operand(2));
-  if (is_call(like.op)) return invoke(like.op, {source.call(like).system, {operands.begin(), operands.end()}});
+  if (is_call(like.op)) {
+    Call call = source.call(like);
+    call.operands.assign(operands.begin(), operands.end());
+    return invoke(like.op, std::move(call));
+  }
   if (like.op == Op::result) return result(operand(0), static_cast<size_t>(like.index));
   return intern(like);
 }

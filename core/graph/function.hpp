@@ -101,11 +101,13 @@ struct Array {
 };
 
 struct System;
+struct Process;
 
-/// The operands of a solve or its adjoint; see ode.hpp.
+/// The operands of a solve or its adjoint (ode.hpp), or of a jump (jump.hpp).
 struct Call {
   std::shared_ptr<const System> system;
   std::vector<NodeId> operands;
+  std::shared_ptr<const Process> process{};
 };
 
 class Function;

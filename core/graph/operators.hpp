@@ -68,13 +68,14 @@ enum class Op : uint8_t {
   dot,
   solve,
   solve_adjoint,
+  jump,
   result
 };
 static_assert(static_cast<int>(Op::select) == EPI_CODE_SELECT);
 
 constexpr bool is_primitive(Op op) { return op <= Op::select; }
 constexpr bool is_elementwise(Op op) { return op < Op::constant; }
-constexpr bool is_call(Op op) { return op == Op::solve || op == Op::solve_adjoint; }
+constexpr bool is_call(Op op) { return op == Op::solve || op == Op::solve_adjoint || op == Op::jump; }
 
 /// A comparison or choice on a NaN gives that NaN, so that a missing value is never taken for false.
 template <Op op>

@@ -291,11 +291,16 @@ class Compiler {
     const size_t count = call.operands.size();
     HostCall host{.op = node(id).op, .first = layout_.new_cells(count), .system = program_.systems.size()};
     host.second = value(id).address = layout_.new_cells(count + extra_results);
-    host.logs = std::ranges::any_of(task.vertices, [&](Vertex v) {
-      return plan_.is_node(v) && node(v).op == Op::result && node(v).operands[0] == id &&
-             static_cast<size_t>(node(v).index) == call.system->state_count + log_result;
-    });
-    program_.systems.emplace_back(call.system);
+    host.logs = host.op == Op::solve && std::ranges::any_of(task.vertices, [&](Vertex v) {
+                  return plan_.is_node(v) && node(v).op == Op::result && node(v).operands[0] == id &&
+                         static_cast<size_t>(node(v).index) == call.system->state_count + log_result;
+                });
+    if (host.op == Op::jump) {
+      host.system = program_.processes.size();
+      program_.processes.push_back(call.process);
+    } else {
+      program_.systems.emplace_back(call.system);
+    }
     for (size_t i = 0; i < count; ++i) {
       assembler_.emit(EPI_CODE_STORE, 0, static_cast<int32_t>(host.first) + static_cast<int32_t>(i),
                       operand(call.operands[i]));

@@ -39,12 +39,8 @@ class Closure {
       // Without its equations it would pass for a plain table.
       if (!equations(id).empty()) copy.array(copied).table = nullptr;
     }
-    std::vector<NodeId> order;
-    order.reserve(nodes_.size());
-    for (const auto& entry : nodes_) order.push_back(entry.first);
-    std::sort(order.begin(), order.end());
     std::vector<NodeId> operands;
-    for (const NodeId id : order) {
+    for (const NodeId id : nodes()) {
       Node like = source_.node(id);
       like.array = array(like.array);
       like.weights = array(like.weights);
@@ -59,6 +55,15 @@ class Closure {
         copy.add(copied, equation);
       }
     }
+  }
+
+  /// Operands first.
+  std::vector<NodeId> nodes() const {
+    std::vector<NodeId> order;
+    order.reserve(nodes_.size());
+    for (const auto& entry : nodes_) order.push_back(entry.first);
+    std::sort(order.begin(), order.end());
+    return order;
   }
 
   NodeId node(NodeId id) const { return nodes_.at(id); }
@@ -198,19 +203,48 @@ void fold_conditions(Function& function) {
       decided[condition] = function.constant(values->front());
     }
   }
-  if (decided.empty()) return;
+  if (!decided.empty()) replace_everywhere(function, std::move(decided));
+}
+
+void replace_everywhere(Function& function, Substitution replacements, std::span<Term* const> terms) {
   std::vector<NodeId> roots;
+  for (const Term* term : terms) roots.push_back(term->id);
   for (const Array& array : function.arrays) {
     for (const Equation& equation : array.equations) roots.push_back(equation.node);
   }
-  const std::vector<Term> folded = substitute(function, roots, std::move(decided), function);
-  auto next = folded.begin();
+  const std::vector<Term> replaced = substitute(function, roots, std::move(replacements), function);
+  auto next = replaced.begin();
+  for (Term* term : terms) *term = *next++;
   for (ArrayId array = 0; array < static_cast<ArrayId>(function.arrays.size()); ++array) {
     for (Equation equation : std::exchange(function.array(array).equations, {})) {
       equation.node = (next++)->id;
       function.add(array, equation);
     }
   }
+}
+
+Dependence::Dependence(const Function& function, const std::function<bool(NodeId)>& is_source)
+    : nodes_(function.nodes().size()), arrays_(function.arrays.size()) {
+  const auto depends = [this](NodeId id) { return node(id); };
+  for (size_t id = 0; id < nodes_.size(); ++id) nodes_[id] = is_source(static_cast<NodeId>(id));
+  for (bool changed = true; std::exchange(changed, false);) {
+    for (NodeId id = 0; id < static_cast<NodeId>(nodes_.size()); ++id) {
+      const Node& of = function.node(id);
+      if (array(of.array) || array(of.weights) || std::ranges::any_of(function.operands(id), depends))
+        nodes_[static_cast<size_t>(id)] = true;
+    }
+    for (size_t id = 0; id < arrays_.size(); ++id) {
+      if (arrays_[id] || std::ranges::none_of(function.arrays[id].equations, depends, &Equation::node)) continue;
+      arrays_[id] = changed = true;
+    }
+  }
+}
+
+std::vector<NodeId> nodes_needed(const Function& function, std::span<const NodeId> roots) {
+  Closure closure(function, false);
+  for (const NodeId root : roots) closure.add_node(root);
+  closure.complete(false);
+  return closure.nodes();
 }
 
 bool is_known(Term term) {

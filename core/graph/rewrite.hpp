@@ -10,6 +10,8 @@ namespace epipipe::graph {
 
 /// The nodes that the roots are computed from within one step, operands first. It does not look into arrays.
 std::vector<NodeId> nodes_below(const Function& function, std::span<const NodeId> roots);
+/// The same through arrays too.
+std::vector<NodeId> nodes_needed(const Function& function, std::span<const NodeId> roots);
 std::vector<NodeId> ids_of(std::span<const Term> terms);
 
 /// The function from these inputs to these outputs, without anything that they do not need.
@@ -28,6 +30,20 @@ using Substitution = std::unordered_map<NodeId, Term>;
 /// must then be replaced.
 std::vector<Term> substitute(const Function& source, std::span<const NodeId> roots, Substitution replacements,
                              Function& into);
+
+/// Replaces nodes in every equation, and in these terms.
+void replace_everywhere(Function& function, Substitution replacements, std::span<Term* const> terms = {});
+
+/// The nodes and arrays that are computed from some source nodes, at any step. What is made later is not among them.
+class Dependence {
+ public:
+  Dependence(const Function& function, const std::function<bool(NodeId)>& is_source);
+  bool node(NodeId id) const { return static_cast<size_t>(id) < nodes_.size() && nodes_[static_cast<size_t>(id)]; }
+  bool array(ArrayId id) const { return static_cast<size_t>(id) < arrays_.size() && arrays_[static_cast<size_t>(id)]; }
+
+ private:
+  std::vector<bool> nodes_, arrays_;
+};
 
 /// The outputs of a function that has no steps, written out in `into` for these inputs.
 std::vector<std::vector<Term>> expand(const Function& source, const std::vector<std::vector<Term>>& inputs,

@@ -96,6 +96,7 @@ std::pair<graph::ArrayId, int> Builder::add_drawn_input(const std::string& name,
 }
 
 Lowered Builder::finish() {
+  finish_walks();
   size_t size = origin() == Origin::coordinates ? lowered_.offsets.coordinate_count : lowered_.offsets.unknown_count;
   if (origin() == Origin::noise)
     size = static_cast<size_t>(std::ranges::count(lowered_.unknowns, true, &Unknown::is_parameter));
@@ -208,6 +209,7 @@ Term Builder::from_coordinate(const Site& site, Bounds bounds, Term given) {
     } else {
       lowered_.coordinates.back().value = transform.inverse(standard(given));
     }
+    if (purpose_.coordinates == Coordinates::unbounded) value = add_walk(site, value);
   }
   const Term log_prior =
       site.prior ? site.prior->log_density(value) - site.prior->log_mass(cuts_of(site)) : function().constant(0);
@@ -232,6 +234,18 @@ Term Builder::continued(const Site& site, Term given) {
   const Term draw = site.prior->draw(noise(site, {site.steps.end, graph::far}), cuts);
   const Term centre = cuts.lower || cuts.upper ? start_of(site, cuts, key_.number(0)) : site.prior->centre();
   return select(function().during({-graph::far, site.steps.end}), given, select(key_, draw, centre));
+}
+
+Term Builder::noise_key(const Quantity& of) { return select(key_, noise(of, of.steps).key(), 0); }
+
+Term Builder::add_deviation(const Quantity& of) {
+  const Site site{of, false};
+  const size_t offset = place_unknown(site);
+  const Term given = given_value(site, offset);
+  const Term value = origin() == Origin::start || origin() == Origin::prior ? coalesce(given, 0) : given;
+  record(site, offset, value, {});
+  lowered_.unknowns.back().has_prior = lowered_.unknowns.back().is_deviation = true;
+  return value;
 }
 
 Term Builder::add_unknown(const Site& site) {

@@ -39,6 +39,10 @@ class Builder {
   Origin origin() const { return purpose_.origin; }
 
   Term add_unknown(const Site& site);
+  /// The deviation of a state from its mean path, which only a back-end that integrates it out can draw.
+  Term add_deviation(const Quantity& of);
+  /// For generation: a random key at each step, which is 0 if the result is to have no noise.
+  Term noise_key(const Quantity& of);
   /// The sites sum to 1 and have a Dirichlet prior.
   std::vector<Term> add_simplex(const std::vector<Site>& sites, const std::vector<Term>& concentrations);
   /// The sites, row by row, are a correlation matrix with an LKJ prior.
@@ -61,17 +65,26 @@ class Builder {
   distributions::Noise noise(const Quantity& of, Range steps, int stream = 0);
 
   Term from_coordinate(const Site& site, Bounds bounds, Term given);
+  /// Notes a state that may drive a flow, whose coordinate is the last one; returns the term that stands for it.
+  Term add_walk(const Site& site, Term value);
+  void finish_walks();
   Term from_guided(const Site& site, Term given);
   Term drawn_from_noise(const Site& site);
   Term continued(const Site& site, Term given);
   std::vector<Term> fill_joint(std::vector<Term> given, const std::function<std::vector<Term>()>& start,
                                const std::function<std::vector<Term>()>& draw) const;
 
+  struct Walk {
+    size_t coordinate;
+    Term state, given;
+  };
+
   Purpose purpose_;
   bool is_first_;
   Lowered lowered_;
   graph::ArrayId values_ = graph::none, drawn_ = graph::none;
   Term key_{};
+  std::vector<Walk> walks_;
 };
 
 /// The link that an `observe` puts on its data, and its inverse.

@@ -1,7 +1,5 @@
 #include "core/model/linear_gaussian.hpp"
 
-#include <utility>
-
 #include "core/graph/formula.hpp"
 #include "core/graph/rewrite.hpp"
 
@@ -25,7 +23,10 @@ struct NotLinear {
 /// is asked for. Each is an affine function of the states one step before and of this step's noise.
 class StateFinder {
  public:
-  explicit StateFinder(const Lowered& lowered) : lowered_(lowered), function_(*lowered.function) { find_random(); }
+  explicit StateFinder(const Lowered& lowered)
+      : lowered_(lowered),
+        function_(*lowered.function),
+        random_(function_, [this](NodeId id) { return function_.node(id).op == Op::symbol; }) {}
 
   struct State {
     Affine step, initial;
@@ -34,9 +35,7 @@ class StateFinder {
   };
   std::deque<State> states;
 
-  bool is_random(Term term) const {
-    return static_cast<size_t>(term.id) < random_nodes_.size() && random_nodes_[static_cast<size_t>(term.id)];
-  }
+  bool is_random(Term term) const { return random_.node(term.id); }
 
   std::optional<size_t> existing_state(Term term) const {
     const auto found = by_node_.find(term.id);
@@ -46,7 +45,7 @@ class StateFinder {
   /// Throws NotLinear.
   size_t state_of(Term term) {
     if (const std::optional<size_t> state = existing_state(term)) return *state;
-    for (ArrayId array = 0; array < static_cast<ArrayId>(random_arrays_.size()); ++array) {
+    for (ArrayId array = 0; array < static_cast<ArrayId>(function_.arrays.size()); ++array) {
       if (is_history_of(array, term.id)) return lagged_state(array, 0);
     }
     return add_state(term, term.number(0), graph::none);
@@ -78,27 +77,8 @@ class StateFinder {
   }
 
  private:
-  void find_random() {
-    random_nodes_.resize(function_.nodes().size());
-    random_arrays_.resize(function_.arrays.size());
-    const auto array = [this](ArrayId id) { return id != graph::none && random_arrays_[static_cast<size_t>(id)]; };
-    const auto node = [this](NodeId id) -> bool { return random_nodes_[static_cast<size_t>(id)]; };
-    for (bool changed = true; std::exchange(changed, false);) {
-      for (NodeId id = 0; id < static_cast<NodeId>(random_nodes_.size()); ++id) {
-        const graph::Node& of = function_.node(id);
-        random_nodes_[static_cast<size_t>(id)] = of.op == Op::symbol || array(of.array) || array(of.weights) ||
-                                                 std::ranges::any_of(function_.operands(id), node);
-      }
-      for (size_t id = 0; id < random_arrays_.size(); ++id) {
-        if (random_arrays_[id] || std::ranges::none_of(function_.arrays[id].equations, node, &Equation::node)) continue;
-        random_arrays_[id] = changed = true;
-      }
-    }
-  }
-
   bool is_history_of(ArrayId array, NodeId node) const {
-    return random_arrays_[static_cast<size_t>(array)] &&
-           std::ranges::any_of(function_.array(array).equations, [&](const Equation& equation) {
+    return random_.array(array) && std::ranges::any_of(function_.array(array).equations, [&](const Equation& equation) {
              return equation.node == node && is_every_step(equation);
            });
   }
@@ -110,10 +90,7 @@ class StateFinder {
 
   bool is_atom(NodeId id) const {
     const graph::Node& node = function_.node(id);
-    const auto random = [this](ArrayId array) {
-      return static_cast<size_t>(array) < random_arrays_.size() && random_arrays_[static_cast<size_t>(array)];
-    };
-    return node.op == Op::symbol || random(node.array) || random(node.weights);
+    return node.op == Op::symbol || random_.array(node.array) || random_.array(node.weights);
   }
 
   Affine form_of(Term term) const {
@@ -153,7 +130,7 @@ class StateFinder {
       if (node.op == Op::load) add_transition(index, node.array, node.varies ? -node.index : 0, coefficient);
       if (node.op == Op::symbol && !node.varies) throw NotLinear{"reads a random value that is not a series"};
       if (node.op != Op::dot) continue;
-      if (random_arrays_[static_cast<size_t>(node.weights)]) throw NotLinear{"has a delay that depends on a state"};
+      if (random_.array(node.weights)) throw NotLinear{"has a delay that depends on a state"};
       const Range lags = node.reach.lags_at(lowered_.all);
       for (int lag = lags.begin; lag < lags.end; ++lag) {
         add_transition(index, node.array, lag, coefficient * function_.element(node.weights, lag));
@@ -182,7 +159,7 @@ class StateFinder {
 
   const Lowered& lowered_;
   graph::Function& function_;
-  std::vector<bool> random_nodes_, random_arrays_;
+  graph::Dependence random_;
   std::map<NodeId, size_t> by_node_;
   std::map<std::pair<ArrayId, int>, size_t> by_lag_;
 };

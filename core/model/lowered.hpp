@@ -1,7 +1,10 @@
 // A model written out as a graph for one purpose. A front end makes these with a Builder; views are cut from them.
 #pragma once
 
+#include <epipipe/reactions.h>
+
 #include <limits>
+#include <set>
 
 #include "core/graph/function.hpp"
 #include "core/model/model.hpp"
@@ -46,6 +49,7 @@ struct Unknown : Quantity {
   double lower = -infinity, upper = infinity;
   bool is_parameter = true;
   bool has_prior = false;
+  bool is_deviation = false;  ///< of linear noise: no statement declares it, and it is not reported
   /// Its distance from the prior's mean in standard deviations, if the prior is normal with a known one.
   Term standardised{};
 };
@@ -54,7 +58,8 @@ struct Unknown : Quantity {
 struct Coordinate : Quantity {
   double lower = -infinity, upper = infinity;
   bool is_parameter = true;
-  Term guide_scale{};  ///< s of `epi_guided_view`, if it is guided
+  Term guide_scale{};               ///< s of `epi_guided_view`, if it is guided
+  Term innovation{}, walk_scale{};  ///< of `epi_walk_view`, if it is a walk
 };
 
 struct LogTerm : Quantity {
@@ -68,7 +73,35 @@ struct Observation : Quantity {
   Term sd{};                   ///< if it is normal
   Term information{};          ///< unless it is exact
   bool is_censored = false;
+
+  /// Each run of steps at which there is data.
+  std::vector<Range> runs() const;
+  /// NaN outside the runs.
+  Term data_term() const;
+  /// The centre less the data.
+  Term difference() const;
 };
+
+/// Flows with linear noise; see reactions.h.
+struct Reactions {
+  struct Piece {
+    Term start{}, length{}, is_needed{};
+  };
+  std::vector<epi_reaction> reactions{};
+  /// By reaction and per unit of s, in terms of the symbols `states`, `s` and those of `piece`.
+  std::vector<Term> flows{}, variances{};
+  std::vector<Term> states{};
+  Term s{};
+  Piece piece{};
+  std::vector<Piece> pieces{};
+  size_t counter_count = 0, solver_steps = 0;
+  /// By state. At the end of a step it is its mean path plus its deviation.
+  std::vector<Term> start{}, deviations{}, ends{};
+};
+
+/// Adds what each reaction moves to a zero for each state.
+std::vector<Term> slopes_of(std::span<const epi_reaction> reactions, std::span<const Term> flows,
+                            std::vector<Term> zeros);
 
 /// What a missing value can be the name of; see graph/missing.hpp.
 struct MissingSource {
@@ -82,6 +115,7 @@ struct MissingSource {
 struct Offsets {
   std::map<std::string, size_t> unknowns, coordinates;
   size_t unknown_count = 0, coordinate_count = 0;
+  std::set<std::string> walks;  ///< the states that are sampled as the log of the flow that they drive
 };
 
 struct Lowered {
@@ -100,6 +134,8 @@ struct Lowered {
   std::vector<Quantity> stocks;       ///< no missing datum may reach these
   std::vector<Term> noises, initial_noises;
   std::string why_not_gaussian;
+  std::optional<Reactions> reactions;
+  std::vector<Term> flow_hints;  ///< flows at the start of a step, where a solve hides them from the graph
 
   std::vector<MissingSource> missing_sources;
   std::vector<std::string> drawn_inputs;

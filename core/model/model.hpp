@@ -50,6 +50,8 @@ struct ModelSpec {
   bool has_states = false;
   bool all_priors = true;  ///< every parameter has one
   bool has_exact_observations = false;
+  bool has_linear_noise = false;  ///< only a back-end on the reactions view can fit it
+  bool is_stochastic = false;     ///< its flows are random in generation, even if it has no unknowns
   std::vector<Diagnostic> warnings;
 };
 

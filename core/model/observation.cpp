@@ -100,6 +100,25 @@ Term log_likelihood(const ObservationSite& site, Observation& observation, graph
 
 }  // namespace
 
+std::vector<Range> Observation::runs() const {
+  std::vector<Range> runs;
+  for (int t = steps.begin; t < steps.end; ++t) {
+    if (std::isnan(data[static_cast<size_t>(t - steps.begin)])) continue;
+    if (runs.empty() || runs.back().end != t) runs.push_back({t, t});
+    ++runs.back().end;
+  }
+  return runs;
+}
+
+Term Observation::data_term() const {
+  if (!is_series()) return value.number(data.empty() ? not_a_number : data[0]);
+  return value.function->series(value.function->new_table([values = data, range = steps](int t) {
+    return range.contains(t) ? values[static_cast<size_t>(t - range.begin)] : not_a_number;
+  }));
+}
+
+Term Observation::difference() const { return value - data_term(); }
+
 Term apply_link(Link link, Term value) {
   if (link == Link::log) return log(value);
   if (link == Link::log1p) return log1p(value);
@@ -125,7 +144,8 @@ Term Builder::add_observation(const ObservationSite& site) {
     trim(observation, lowered_);
     if (site.law) observation.information = site.law->family->information(site.law->parameters);
     if (site.law && site.law->is("Normal")) observation.sd = site.law->parameters[1];
-    if (site.law && !observation.data.empty()) {
+    // Under linear noise the likelihood is the back-end's.
+    if (site.law && !observation.data.empty() && !lowered_.reactions) {
       const Term value = log_likelihood(site, observation, function());
       lowered_.terms.push_back({{observation.variable, observation.steps, value, site.place}, EPI_LOG_LIKELIHOOD});
     }

@@ -23,7 +23,7 @@ Words options_for(Kind kind) {
     case Kind::state: return {"start", "offset", "scale", "coefficients"};
     case Kind::delay: return {"lags", "rule", "normalise"};
     case Kind::flow: return {"noise"};
-    case Kind::dynamics: return {"solver", "steps", "tolerance", "inputs"};
+    case Kind::dynamics: return {"solver", "steps", "tolerance", "method", "inputs"};
     case Kind::observe: return {"covers", "below"};
     default: return {};
   }
@@ -32,7 +32,7 @@ Words options_for(Kind kind) {
 
 /// Their values are words rather than names of the model.
 bool takes_word(const Expr& argument) {
-  static const Words keys{"unit", "future", "rule", "solver", "inputs", "kernel", "coefficients"};
+  static const Words keys{"unit", "future", "rule", "solver", "method", "inputs", "kernel", "coefficients"};
   return argument.kind == Expr::Kind::name &&
          (holds(keys, argument.label.text) || (argument.label.text == "covers" && argument.text == "since_last"));
 }

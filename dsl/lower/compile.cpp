@@ -26,11 +26,17 @@ void lower_declarations(Lowering& l, const std::function<bool(const Declaration&
   }
 }
 
+bool has_dynamics(const Lowering& l, std::string_view kind) {
+  return l.model.dynamics != nullptr && l.model.dynamics->name.text == kind;
+}
+
 /// Parameters come before states among the unknowns, so they are lowered first.
 void lower_unknowns(Lowering& l) {
   lower_declarations(l, [](const Declaration& d) { return d.kind == Kind::param || is_gaussian_process(d.first()); });
   lower_declarations(
       l, [](const Declaration& d) { return d.kind == Kind::state || (d.initial != nullptr && d.initial->random); });
+  if (has_dynamics(l, "linear_noise"))
+    lower_declarations(l, [](const Declaration& d) { return d.kind == Kind::compartment; });
 }
 
 void report_value(Lowering& l, const Declaration& declaration, Value value, Role role,
@@ -49,6 +55,7 @@ void report_unknowns(Lowering& l) {
   model::Lowered& lowered = l.builder.lowered();
   for (model::Unknown& unknown : lowered.unknowns) {
     unknown.variable.role = unknown.is_parameter ? Role::parameter : Role::state;
+    if (unknown.is_deviation) continue;
     model::Quantity reported = unknown;
     if (reported.is_series()) {
       reported.steps.end += l.setting.bindings.horizon;
@@ -195,11 +202,14 @@ InputSpec input_spec(Lowering& l, const Declaration& declaration) {
 void describe_unknowns(const Lowering& l, ModelSpec& spec) {
   const model::Lowered& lowered = l.builder.lowered();
   for (const model::Unknown& unknown : lowered.unknowns) {
+    if (unknown.is_deviation) continue;
     if (std::ranges::count(spec.unknowns, unknown.variable.name, &UnknownSpec::name) == 0)
       spec.unknowns.push_back({unknown.variable.name, unknown.place});
     spec.has_states = spec.has_states || !unknown.is_parameter;
     spec.all_priors = spec.all_priors && unknown.has_prior;
   }
+  spec.has_linear_noise = lowered.reactions.has_value();
+  spec.is_stochastic = has_dynamics(l, "stochastic");
   spec.has_unknowns = !spec.unknowns.empty();
   spec.has_exact_observations = std::ranges::count(l.model.observes, false, &Statement::random) > 0;
 }

@@ -3,6 +3,7 @@
 
 #include <unordered_set>
 
+#include "core/graph/jump.hpp"
 #include "core/graph/ode.hpp"
 #include "dsl/lower/lowering.hpp"
 
@@ -26,6 +27,8 @@ class Dynamics {
   Term is_positive(Term term);
 
  private:
+  enum class Kind { ode, linear_noise, stochastic };
+
   /// One element of a compartment.
   struct Stock {
     Term symbol, start;
@@ -38,10 +41,11 @@ class Dynamics {
   struct Transfer {
     const Statement* flow;
     int source, target;
-    Term rate;
+    Term rate, noise;
     size_t element;  ///< of the flow's value
   };
 
+  void read_options(const Statement& statement);
   Value start_of(const Declaration& compartment);
   void lay_out();
   /// The numbers of the stocks at one end of a flow.
@@ -50,16 +54,21 @@ class Dynamics {
   Term dwell_rate(const Statement& flow, const Value& laws, size_t element, Stock& source);
   Dims add_transfers(const Statement& flow, std::vector<Transfer>& transfers);
   void check_rate(const Transfer& transfer) const;
-  std::vector<Term> slopes_of(const std::vector<Transfer>& transfers, std::vector<Term>& states,
-                              std::vector<size_t>& counters) const;
-  std::vector<Term> cuts() const;
-  std::vector<Term> integrate(const std::vector<Term>& slopes, const std::vector<Term>& states,
-                              std::vector<Term> values) const;
+  Value noise_of(const Statement& flow, const Brackets& brackets, size_t combination, const Dims& dims);
+  model::Reactions new_states();
+  /// Returns the state that counts the transfer, or `none`.
+  int64_t add_reactions(const Transfer& transfer, model::Reactions& system) const;
+  void cut_into_pieces(model::Reactions& system) const;
+  std::vector<Term> integrate(const model::Reactions& system, const std::vector<Term>& before) const;
+  std::vector<Term> with_jumps(const model::Reactions& system, std::vector<Term> before, std::vector<Term> mean) const;
+  std::vector<Term> with_deviations(model::Reactions system, const std::vector<Term>& mean) const;
   void solve_flows();
   void solve(const Declaration& asking);
 
   Lowering& l_;
+  Kind kind_ = Kind::ode;
   graph::Solver solver_;
+  graph::Process process_;
   bool joins_inputs_ = false;
   Term to_go_;
   Term piece_start_;  ///< as a share of the step, like `switches_`

@@ -111,6 +111,20 @@ Value Dynamics::rate_of(const Statement& flow, const Brackets& brackets, size_t 
   }
 }
 
+Value Dynamics::noise_of(const Statement& flow, const Brackets& brackets, size_t combination, const Dims& dims) {
+  const Expr* noise = option_of(flow, "noise");
+  if (noise != nullptr && kind_ == Kind::stochastic) {
+    l_.fail(noise->label.span, "unknown-option",
+            "under `dynamics stochastic` heads move one by one, so a flow's noise cannot be scaled",
+            "remove it, or write `dynamics linear_noise`");
+  }
+  if (noise == nullptr) return broadcast(Value(l_.graph.constant(1)), dims);
+  // A switch in the noise alone need not stop a solver that has none.
+  const At at(l_, kind_ == Kind::ode ? Moment::step : Moment::solver);
+  const Value factor = evaluate_number(l_, *noise, scope_at(l_, brackets, combination));
+  return conform(l_, as_series(l_, at_levels(brackets, combination, factor)), dims, "this flow");
+}
+
 Term Dynamics::dwell_rate(const Statement& flow, const Value& laws, size_t element, Stock& source) {
   const distributions::Distribution& law = distribution_of(l_, laws, element);
   const bool is_gamma = law.is("Erlang") || law.is("Exponential") || law.is("Gamma");
@@ -130,7 +144,6 @@ Term Dynamics::dwell_rate(const Statement& flow, const Value& laws, size_t eleme
 
 Dims Dynamics::add_transfers(const Statement& flow, std::vector<Transfer>& transfers) {
   const Brackets brackets = brackets_of(l_, flow);
-  if (const Expr* noise = option_of(flow, "noise")) evaluate_number(l_, *noise, scope_at(l_, brackets, 0));
   if (flow.items[0].text == "outside" && flow.rate.text != "total") {
     l_.fail(flow.rate.span, "bad-flow", "`outside` has no heads to count a rate by",
             "write `total` and the number that arrives in a step");
@@ -144,8 +157,10 @@ Dims Dynamics::add_transfers(const Statement& flow, std::vector<Transfer>& trans
     std::vector<Value> ends{at_levels(brackets, combination, *source), at_levels(brackets, combination, *target)};
     dims = align(l_, ends);
     const Value rates = rate_of(flow, brackets, combination, dims);
+    const Value noises = noise_of(flow, brackets, combination, dims);
     for (size_t i = 0; i < rates.size(); ++i) {
-      Transfer transfer{&flow, number_of(ends[0][i]), number_of(ends[1][i]), rates[i], combination * rates.size() + i};
+      Transfer transfer{&flow,     number_of(ends[0][i]),         number_of(ends[1][i]), rates[i],
+                        noises[i], combination * rates.size() + i};
       if (flow.rate.text == "after")
         transfer.rate = dwell_rate(flow, rates, i, stocks_[static_cast<size_t>(transfer.source)]);
       check_rate(transfer);

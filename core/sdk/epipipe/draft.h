@@ -22,6 +22,19 @@ typedef struct epi_guided_view {
   const epi_function* scales; /* coordinates -> s [coordinate], and 0 for one that is not guided */
 } epi_guided_view;
 
+/* ---- Normal states that drive a flow ---- */
+
+#define EPI_VIEW_WALKS "walk/draft1"
+
+/* In the density view, the coordinate of such a state is the log of the flow that it multiplies. */
+typedef struct epi_walk_view {
+  size_t size;
+  const epi_density_view* density;
+  const uint8_t* walks; /* [coordinate] */
+  /* coordinates -> (the state less its prior mean, its prior sd), each [coordinate]; 0 and 1 off the walks */
+  const epi_function* steps;
+} epi_walk_view;
+
 /* ---- Machine code for the sequential parts of a model ---- */
 
 #define EPI_EXTENSION_CODE_GENERATOR "code-generator/draft1"

@@ -1,3 +1,6 @@
+#include <epipipe/draft.h>
+#include <epipipe/reactions.h>
+
 #include <catch2/catch.hpp>
 
 #include "tests/dsl/lower/trial.hpp"
@@ -98,6 +101,80 @@ TEST_CASE("a random walk drives a rate") {
       "flow f: A -> B at exp(w)\nobserve y ~ Poisson(100 * f)",
       3, "solver = heun, inputs = linear");
   check_gradient(trial.data("y", {30, 20, 10}), {{"w[2021-03-02]", -0.5}});
+}
+
+TEST_CASE("a walk that drives transmission is sampled as the log of its flow") {
+  const std::string stocks =
+      "compartment S = 990\ncompartment I = 10\nflow f: S -> I at exp(w) * I / 1000\nflow I -> outside at 0.2\n";
+  const std::string body =
+      GENERATE_COPY(stocks, stocks + "dynamics ode with solver = heun, inputs = linear\n",
+                    std::string("f = if t == 1 then 10 else exp(w + 1) * convolve(f, [0, 0.5, 0.5])\n"));
+  Trial trial(
+      body + "data y\nparam s > 0 ~ Normal(0, 1)\nstate w ~ Normal(w[t-1], s)\nobserve y ~ Poisson(f)\noutput f", 3);
+  const auto& view = trial.data("y", {9, 12, 20}).view<epi_walk_view>(EPI_VIEW_WALKS);
+  CHECK(std::vector(view.walks, view.walks + 4) == std::vector<uint8_t>{0, 1, 1, 1});
+  const Vector point{0, 2, 2.5, 3};
+  const Vector unknowns = value_of(view.density->to_unknowns, point);
+  check_near(value_of(view.density->from_unknowns, unknowns), point);
+  const std::map<std::string, double> named{
+      {"s", 1}, {"w[2021-03-01]", unknowns[1]}, {"w[2021-03-02]", unknowns[2]}, {"w[2021-03-03]", unknowns[3]}};
+  const Vector terms = value_of(view.density->log_density, point);
+  CHECK(terms[0] + terms[1] + terms[2] == Approx(trial.log_density(named)));
+  check_near(value_of(view.steps, point), {0, unknowns[1], unknowns[2] - unknowns[1], unknowns[3] - unknowns[2]});
+  CHECK(std::log(trial.generate(named)["f"][2]) == Approx(3).margin(0.6));
+}
+
+TEST_CASE("stochastic flows have the moments of their process, in whole heads") {
+  const std::string method = GENERATE("exact", "binomial, steps = 40");
+  Trial trial(
+      "compartment A = 40\ncompartment B, C\nflow f: A -> B at 0.3\nflow A -> outside at if t > 1.5 then 0.4 else 0\n"
+      "flow outside -> C total 3\nflow C -> outside total if t > 2 then 1000 else 0\noutput A, C, f\n"
+      "dynamics stochastic with method = " +
+          method,
+      3);
+  constexpr int count = 3000;
+  Vector sums(4);
+  for (int key = 1; key <= count; ++key) {
+    auto path = trial.generate({}, key);
+    const Vector terms{path["A"][1], path["A"][1] * path["A"][1], path["f"][0], path["C"][1]};
+    std::ranges::transform(sums, terms, sums.begin(), [](double sum, double term) { return sum + term / count; });
+    if (path["C"][2] < 0 || path["A"][2] != std::round(path["A"][2])) FAIL("a count is negative or broken");
+  }
+  const double stays = std::exp(-0.8);
+  CHECK(sums[0] == Approx(40 * stays).margin(0.23));
+  CHECK(sums[1] - sums[0] * sums[0] == Approx(40 * stays * (1 - stays)).epsilon(0.11));
+  CHECK(sums[2] == Approx(-40 * std::expm1(-0.3)).margin(0.2));
+  CHECK(sums[3] == Approx(6).margin(0.18));
+  CHECK(trial["A"][1] == Approx(40 * stays).epsilon(1e-5));
+}
+
+TEST_CASE("the reactions view gives slopes, variances and products with the Jacobian") {
+  Trial trial(
+      "param b with start = 0.5\ndata y\ncompartment S = 90\ncompartment I = 10\nflow f: S -> I at b * I / 100 with "
+      "noise = 3\n"
+      "observe y = 2 * f + 1\noutput I\ndynamics linear_noise",
+      2, 1);
+  const auto& view = trial.data("y", {9, gap}).view<epi_reactions_view>(EPI_VIEW_REACTIONS);
+  REQUIRE(std::tuple(view.state_count, view.counter_count, view.piece_count, view.steps, view.entries[0].state) ==
+          std::tuple(3U, 1U, 1U, 3U, 2U));
+  std::array<Vector, EPI_SCHEDULE_OUTPUTS> parts;
+  for (size_t i = 0; i < parts.size(); ++i) parts[i].resize(view.schedule->output_sizes[i]);
+  Caller{view.schedule}({trial.unknowns().data()}, {parts[0].data(), parts[1].data(), parts[2].data(), parts[3].data(),
+                                                    parts[4].data(), parts[5].data(), parts[6].data()});
+  CHECK(parts[EPI_OBSERVED_WEIGHT] == Vector{2, 0});
+  Vector locals;
+  for (size_t i = 0; i < view.local_count; ++i) locals.push_back(parts[EPI_LOCALS][i * view.steps]);
+  const Vector directions{1, 0, 0, 1, 0, 0};
+  Vector slopes(3);
+  Vector variances(1);
+  Vector products(6);
+  Caller{view.slopes(&view, 2)}({parts[EPI_START].data(), locals.data(), nullptr, directions.data()},
+                                {slopes.data(), variances.data(), products.data()});
+  check_near(slopes, {-4.5, 4.5, 4.5});
+  check_near(variances, {13.5});
+  check_near(products, {-0.05, -0.45, 0.05, 0.45, 0.05, 0.45});
+  CHECK(trial.generate({{"deviation[2,2021-03-03]", 7}})["I"][2] == Approx(trial["I"][2] + 7));
+  CHECK(trial.model().view(EPI_VIEW_DENSITY).view == nullptr);
 }
 
 }  // namespace epipipe::test

@@ -91,7 +91,11 @@ void check_gradient(Trial& trial, const std::map<std::string, double>& given, do
 
 Vector value_of(const epi_function* function, const Vector& input) {
   Vector output(function->output_sizes[0]);
-  Caller{function}({input.data()}, {output.data()});
+  std::vector<double*> outputs(function->output_count);
+  outputs[0] = output.data();
+  void* const workspace = function->open(function);
+  function->call(function, workspace, std::array{input.data()}.data(), outputs.data());
+  function->close(function, workspace);
   return output;
 }
 
