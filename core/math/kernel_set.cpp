@@ -58,18 +58,22 @@ template <class... Array>
 // waits for the store to finish, which would happen at every step of a recurrence. The next two avoid that.
 
 /// The last elements are read one by one, as they were written, and the very last is needed last.
-[[gnu::flatten]] double dot_recent(const double* series, const double* weights, size_t count) {
-  constexpr size_t recent = 6;
-  size_t i = count > recent ? count - recent : 0;
-  const double older = sum_of_products<double, double>(series, weights, i);
+[[gnu::flatten]] double dot_recent(const double* series, const double* weights, size_t size) {
+  constexpr ptrdiff_t recent = 7;
+  const auto count = static_cast<ptrdiff_t>(size);
   double newer = 0;
-  if (i > 0) {
-#pragma GCC unroll 5
-    for (size_t k = 0; k + 1 < recent; ++k) newer += series[i + k] * weights[i + k];
-    return (older + newer) + series[count - 1] * weights[count - 1];
+  if (count <= recent) {
+    for (ptrdiff_t i = 0; i < count; ++i) newer += series[i] * weights[i];
+    return newer;
   }
-  for (; i < count; ++i) newer += series[i] * weights[i];
-  return newer;
+  // The ragged vector is the oldest, as even its unused lanes must not lie over a pending store.
+  const ptrdiff_t end = count - recent;
+  ptrdiff_t i = (end - 1) % width + 1 - width;
+  Vector older = load_within(series, i, {0, end}) * load_within(weights, i, {0, end});
+  for (i += width; i < end; i += width) older += load(series + i) * load(weights + i);
+#pragma GCC unroll 6
+  for (i = 0; i + 1 < recent; ++i) newer += series[end + i] * weights[end + i];
+  return (add_lanes(older) + newer) + series[count - 1] * weights[count - 1];
 }
 
 /// Vectors keep to fixed, aligned places as the window moves, and its ragged ends go one by one.

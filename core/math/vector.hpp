@@ -89,10 +89,9 @@ static void for_each_lane(Action action) {
 }
 
 static inline double add_lanes(Vector x) {
-  for (int half = width / 2; half > 0; half /= 2) {
-    for (int lane = 0; lane < half; ++lane) x[lane] += x[lane + half];
-  }
-  return x[0];
+  if constexpr (width > 4) x += shifted<4 % width>(x, x);
+  if constexpr (width > 2) x += shifted<2 % width>(x, x);
+  return x[0] + x[1];
 }
 
 }  // namespace epipipe::math::lanes

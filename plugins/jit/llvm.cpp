@@ -28,11 +28,11 @@ constexpr int code_model_small = 3;
 constexpr int object_file = 1;
 
 /// The graph has already shared and hoisted what can be, so little but register allocation is left to do. These make
-/// compiling five to ten times quicker and the code a tenth slower. (LLVM's own "no optimisation" takes quadratic time
+/// compiling four to six times quicker, and the code no slower. (LLVM's own "no optimisation" takes quadratic time
 /// on a long block.) The first stands for the program's name.
 constexpr std::array options{"epipipe",
                              "-fast-isel",
-                             "-regalloc=basic",
+
                              "-enable-misched=false",
                              "-disable-cgp",
                              "-disable-lsr",

@@ -278,6 +278,14 @@ TEST_CASE("sums and elementwise kernels stop at every length") {
       Numbers result(x.size(), -1);
       set->exp(x.data(), result.data(), count);
       REQUIRE(std::ranges::count(result, -1) == static_cast<ptrdiff_t>(x.size() - count));
+      REQUIRE(set->dot_recent(x.data(), x.data(), count) == n * (n + 1) * (2 * n + 1) / 6);
+      for (size_t first = 0; first < 8; ++first) {
+        Numbers series(60, 1);
+        Numbers expected = series;
+        for (size_t i = 0; i < count; ++i) expected[first + i] += 3 * x[i];
+        set->spread_recent(3, x.data(), series.data() + first, count);
+        REQUIRE(series == expected);
+      }
       REQUIRE(set->sum(x.data(), count) == n * (n + 1) / 2);
       REQUIRE(set->dot(x.data(), x.data(), count) == n * (n + 1) * (2 * n + 1) / 6);
     }
