@@ -26,10 +26,10 @@ inline constexpr double negligible_scale = 1e-100;
 struct Hierarchy {
   const epi_function* scales = nullptr;
   const epi_function* scales_reverse = nullptr;
-  Indices controls;               ///< those that the scales read
-  Indices members;                ///< the guided ones whose scale varies
-  Indices others;                 ///< the rest
-  std::vector<Indices> families;  ///< the places in `members` of those whose scales stay in proportion
+  Indices controls{};               ///< those that the scales read
+  Indices members{};                ///< the guided ones whose scale varies
+  Indices others{};                 ///< the rest
+  std::vector<Indices> families{};  ///< the places in `members` of those whose scales stay in proportion
 };
 
 /// Probes the scales around a point.

@@ -123,7 +123,7 @@ CentringPlan::Cluster make_cluster(const Indices& members, const Message& messag
 }  // namespace
 
 Hierarchy find_hierarchy(const epi_guided_view& view, const Vector& point) {
-  Hierarchy hierarchy{view.scales, derivative(view.scales, EPI_REVERSE), {}, {}, {}, {}};
+  Hierarchy hierarchy{view.scales, derivative(view.scales, EPI_REVERSE)};
   Vector nearby = point;
   Random random(0);
   for (double& coordinate : nearby) coordinate += 0.05 * (1 + random.uniform());

@@ -11,6 +11,13 @@ Chain::Chain(const Posterior& posterior, const Metric& metric, Vector position, 
       trajectory_(density_, metric, random_, max_depth),
       point_(density_.at(std::move(position))) {}
 
+void Chain::use_plan(std::shared_ptr<const CentringPlan> plan, const Point& refuge) {
+  Vector coordinates = density_.coordinates(point_.position);
+  density_.use_plan(std::move(plan));
+  point_ = density_.at(density_.position(std::move(coordinates)));
+  if (point_.log_density == rejected) point_ = refuge;
+}
+
 Transition Chain::advance(double step_size) {
   constexpr size_t longest_trail = 500;
   const Transition transition = trajectory_.advance(point_, step_size);

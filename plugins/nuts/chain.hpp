@@ -21,6 +21,9 @@ class Chain {
 
   double plausible_step_size(double step_size) { return trajectory_.plausible_step_size(point_, step_size); }
 
+  /// Stays at its point under the new plan, or goes to `refuge` should rounding get that rejected.
+  void use_plan(std::shared_ptr<const CentringPlan> plan, const Point& refuge);
+
   /// Runs warm-up iterations, and returns the step size that gives the target acceptance.
   double tune(size_t iterations, double step_size, double target_accept, const std::function<bool()>& stop);
   /// Draws until it has `count`. It keeps enough to diagnose even if it should stop at once.

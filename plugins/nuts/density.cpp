@@ -8,6 +8,12 @@ namespace epipipe::nuts {
 
 Density::Density(Posterior posterior)
     : posterior_(std::move(posterior)), gradient_(posterior_.gradient), coordinates_(posterior_.view->dimension) {
+  use_plan(posterior_.plan);
+}
+
+void Density::use_plan(std::shared_ptr<const CentringPlan> plan) {
+  centring_.reset();
+  posterior_.plan = std::move(plan);
   if (posterior_.plan) centring_.emplace(*posterior_.plan);
 }
 

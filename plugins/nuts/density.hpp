@@ -17,6 +17,7 @@ struct Posterior {
   const epi_density_view* view = nullptr;
   const epi_function* gradient = nullptr;    ///< the reverse derivative of its log density
   std::shared_ptr<const CentringPlan> plan;  ///< without one, the sampler moves the view's coordinates
+  Hierarchy hierarchy{};                     ///< it has no members if there is nothing to centre
 };
 
 struct Point {
@@ -31,6 +32,11 @@ class Density {
 
   size_t dimension() const { return coordinates_.size(); }
   size_t evaluations() const { return evaluations_; }
+  const Posterior& posterior() const { return posterior_; }
+
+  void use_hierarchy(Hierarchy hierarchy) { posterior_.hierarchy = std::move(hierarchy); }
+  /// Changes the sampler's coordinates.
+  void use_plan(std::shared_ptr<const CentringPlan> plan);
 
   /// The log density and its gradient; `rejected` if any of that is not finite.
   double operator()(const double* position, double* gradient);

@@ -236,6 +236,20 @@ Metric simplified(const Metric& metric, MetricKind kind) {
   return metric_of(std::move(scales), positive_spectrum(covariance), kind);
 }
 
+double misfit(const std::vector<Trail>& trails, const Metric& metric) {
+  const size_t size = metric.dimension();
+  const Matrix positions = deviations(trails, &Trail::positions, size);
+  const Matrix gradients = deviations(trails, &Trail::gradients, size);
+  const Metric inverse = metric.inverse();
+  double sum = 0;
+  for (size_t row = 0; row < positions.rows(); ++row) {
+    Vector gap = inverse.whitened_gradient({positions[row], positions[row] + size});
+    add_multiple(gap, 1, metric.whitened_gradient({gradients[row], gradients[row] + size}));
+    sum += dot(gap, gap);
+  }
+  return sum / static_cast<double>(positions.rows());
+}
+
 Metric learn_metric(const std::vector<Trail>& trails, const Metric& previous, double trust, MetricKind kind) {
   const Matrix positions = deviations(trails, &Trail::positions, previous.dimension());
   const Matrix gradients = deviations(trails, &Trail::gradients, previous.dimension());

@@ -57,6 +57,10 @@ struct Trail {
   std::vector<Vector> positions, gradients;
 };
 
+/// The Fisher divergence of the draws, whitened by the metric, from a standard normal: the mean square of position
+/// plus gradient. It is zero if the posterior is normal with that covariance.
+double misfit(const std::vector<Trail>& trails, const Metric& metric);
+
 /// The metric under which the draws and their gradients have equal covariances. This minimises the Fisher
 /// divergence to a standard normal, as nutpie does, and is exact for a normal posterior once there are more draws
 /// than dimensions. The previous metric counts as `trust` draws.

@@ -19,6 +19,28 @@ bool difference_gradients(const Objective& objective, Vector position, size_t co
   return true;
 }
 
+Vector middle_of(const std::vector<Trail>& trails, size_t dimension) {
+  Vector sum(dimension);
+  double count = 0;
+  for (const Trail& trail : trails) {
+    for (const Vector& position : trail.positions) add_multiple(sum, 1, position);
+    count += static_cast<double>(trail.positions.size());
+  }
+  for (double& value : sum) value /= count;
+  return sum;
+}
+
+/// From one density's coordinates to another's; false if a point is rejected there.
+bool move_trails(std::vector<Trail>& trails, Density& from, Density& to) {
+  for (Trail& trail : trails) {
+    for (size_t i = 0; i < trail.positions.size(); ++i) {
+      trail.positions[i] = to.position(from.coordinates(trail.positions[i]));
+      if (to(trail.positions[i].data(), trail.gradients[i].data()) == rejected) return false;
+    }
+  }
+  return true;
+}
+
 }  // namespace
 
 Matrix curvature_at(const Objective& objective, const Vector& position) {
@@ -72,6 +94,33 @@ Point find_optimum(const Objective& objective, Point start) {
     if (run > 0 && gain < little) break;
   }
   return start;
+}
+
+Point centre_at(Density& density, const Objective& objective, const Vector& coordinates) {
+  density.use_plan(nullptr);
+  const Vector gradient = density.at(coordinates).gradient;
+  density.use_plan(std::make_shared<CentringPlan>(
+      plan_centring(density.posterior().hierarchy, coordinates, gradient, curvature_at(objective, coordinates))));
+  return density.at(density.position(coordinates));
+}
+
+std::optional<Approximation> recentre(Density& density, const std::vector<Trail>& trails, const Metric& metric,
+                                      MetricKind kind) {
+  if (density.posterior().hierarchy.members.empty()) return {};
+  const Vector middle = middle_of(trails, density.dimension());
+  if (density.at(middle).log_density == rejected) return {};
+
+  Density earlier(density.posterior());
+  Point centre = centre_at(density, std::ref(density), earlier.coordinates(middle));
+  std::vector<Trail> moved = trails;
+  if (centre.log_density != rejected && move_trails(moved, earlier, density)) {
+    const Metric curved = inverse_curvature(curvature_at(std::ref(density), centre.position));
+    if (misfit(moved, simplified(curved, kind)) < misfit(trails, metric)) {
+      return Approximation{std::move(centre), learn_metric(moved, curved, curvature_trust, kind)};
+    }
+  }
+  density.use_plan(earlier.posterior().plan);
+  return {};
 }
 
 }  // namespace epipipe::nuts

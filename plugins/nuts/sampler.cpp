@@ -5,6 +5,7 @@
 #include <deque>
 
 #include "chain.hpp"
+#include "optimum.hpp"
 #include "start.hpp"
 #include "verdict.hpp"
 
@@ -57,6 +58,7 @@ class Sampler {
         settings_(read_settings(job)),
         watch_(job, settings_.time_limit),
         start_(find_start(job, settings_, watch_)),
+        density_(start_.posterior),
         metric_(start_.metric) {
     for (size_t chain = 0; chain < settings_.chains; ++chain) {
       chains_.emplace_back(start_.posterior, metric_, start_.positions[chain],
@@ -106,18 +108,34 @@ class Sampler {
     return trails;
   }
 
-  void update_metric(double trust) { metric_ = learn_metric(take_trails(), metric_, trust, settings_.metric); }
+  /// Returns whether the coordinates changed, and with them the metric.
+  bool update_centring(const std::vector<Trail>& trails) {
+    std::optional<Approximation> recentred = recentre(density_, trails, metric_, settings_.metric);
+    if (!recentred) return false;
+    for (Chain& chain : chains_) chain.use_plan(density_.posterior().plan, recentred->centre);
+    metric_ = std::move(recentred->metric);
+    return true;
+  }
+
+  void learn(double trust, bool centring_too) {
+    const std::vector<Trail> trails = take_trails();
+    if (!centring_too || !update_centring(trails)) metric_ = learn_metric(trails, metric_, trust, settings_.metric);
+  }
 
   void warm_up(size_t iterations) {
     const size_t closing = std::max(iterations / 8, std::min<size_t>(iterations / 2, 50));
+    const Indices windows = metric_windows(iterations - closing);
     guess_step_size();
     double trust = trust_in(start_.knowledge);
-    for (const size_t window : metric_windows(iterations - closing)) {
-      tune(window);
+    for (size_t i = 0; i < windows.size(); ++i) {
+      tune(windows[i]);
       if (watch_.past(tuning_share)) break;
-      update_metric(trust);
-      if (start_.knowledge == Knowledge::none) guess_step_size();
-      if (start_.knowledge != Knowledge::none) trust = trust / 2 + static_cast<double>(window * chains_.size()) / 2;
+      learn(trust, i + 2 == windows.size() && start_.knowledge != Knowledge::draws);
+      if (start_.knowledge == Knowledge::none) {
+        guess_step_size();
+      } else {
+        trust = (trust + static_cast<double>(windows[i] * chains_.size())) / 2;
+      }
     }
     tune(closing);
   }
@@ -175,7 +193,7 @@ class Sampler {
     constexpr size_t iterations = 150;
     if (diverges()) settings_.target_accept = std::min(1 - (1 - settings_.target_accept) / 3, highest_target_accept);
     ++retries_;
-    update_metric(trust_in(Knowledge::optimum));
+    learn(curvature_trust, true);
     tune(iterations);
     for (Chain& chain : chains_) chain.draws() = {};
     sample_ = {};
@@ -203,7 +221,7 @@ class Sampler {
   }
 
   void record_statistics(Fit& fit) const {
-    size_t evaluations = start_.evaluations;
+    size_t evaluations = start_.evaluations + density_.evaluations();
     for (const Chain& chain : chains_) evaluations += chain.evaluations();
     fit.record("evaluations", static_cast<double>(evaluations));
     fit.record("min_ess_bulk", verdict_.min_ess_bulk);
@@ -223,6 +241,7 @@ class Sampler {
   Settings settings_;
   Watch watch_;
   Start start_;
+  Density density_;
   Metric metric_;
   std::deque<Chain> chains_;
   double step_size_ = 0.5;

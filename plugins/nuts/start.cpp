@@ -10,12 +10,6 @@ namespace {
 constexpr double search_share = 0.25;
 constexpr size_t most_earlier_draws = 400;
 
-/// A normal approximation to the posterior.
-struct Approximation {
-  Point centre;
-  Metric metric;
-};
-
 class Search {
  public:
   Search(const Job& job, const Settings& settings, const Watch& watch)
@@ -25,13 +19,13 @@ class Search {
     if (settings.centring && full_) guided_ = job.find_view<epi_guided_view>(EPI_VIEW_GUIDED_DENSITY);
     view_ = guided_ != nullptr ? guided_->density : &plain;
     check_dimension();
-    posterior_ = {view_, derivative(view_->log_density, EPI_REVERSE), nullptr};
-    use_plan(nullptr);
+    density_.emplace(Posterior{view_, derivative(view_->log_density, EPI_REVERSE), nullptr});
   }
 
   Start run() {
     const std::vector<Vector> given = given_starts();
     const Point first = finite_start(given);
+    if (guided_ != nullptr) density_->use_hierarchy(find_hierarchy(*guided_, first.position));
     Start start;
     Approximation guess = rough_approximation(first);
     std::vector<Vector> centres(settings_.chains, first.position);
@@ -44,14 +38,14 @@ class Search {
         centres = std::move(modes);
         start.knowledge = Knowledge::optimum;
       } else {
-        use_plan(nullptr);
+        density_->use_plan(nullptr);
       }
     }
     start.metric = start.knowledge == Knowledge::optimum ? simplified(guess.metric, settings_.metric) : guess.metric;
     for (const Vector& centre : centres) start.positions.push_back(scattered(centre, guess.metric));
     if (job_.starts_are_draws()) resume(start, given, guess.centre.log_density);
-    start.posterior = posterior_;
-    start.evaluations = evaluations_ + density_->evaluations();
+    start.posterior = density_->posterior();
+    start.evaluations = density_->evaluations();
     return start;
   }
 
@@ -75,12 +69,6 @@ class Search {
                                   .help = "leave `metric` out, or give \"low_rank\"",
                                   .option = "metric"});
     }
-  }
-
-  void use_plan(std::shared_ptr<const CentringPlan> plan) {
-    if (density_) evaluations_ += density_->evaluations();
-    posterior_.plan = std::move(plan);
-    density_ = std::make_unique<Density>(posterior_);
   }
 
   /// Once time is up every point is rejected, which ends any climb.
@@ -184,20 +172,16 @@ class Search {
   /// A joint optimum sends hierarchical scales to zero or far too high. In centred coordinates the determinant
   /// stands in for integrating the members out, so their optimum is near that of the marginal posterior.
   /// Plan and optimum depend on each other, and are improved in turn.
-  Point centred_optimum(Vector coordinates, const Hierarchy& hierarchy) {
+  Point centred_optimum(Vector coordinates) {
     constexpr int most_rounds = 6;
     constexpr double settled = 0.05;
-    coordinates = conditional_optimum(coordinates, hierarchy.controls);
+    coordinates = conditional_optimum(coordinates, density_->posterior().hierarchy.controls);
     Point top;
     for (int round = 0; round < most_rounds; ++round) {
-      use_plan(nullptr);
-      const Point point = density_->at(coordinates);
-      use_plan(std::make_shared<CentringPlan>(
-          plan_centring(hierarchy, coordinates, point.gradient, curvature_at(objective(), coordinates))));
-      const Point from = density_->at(density_->position(coordinates));
+      const Point from = centre_at(*density_, objective(), coordinates);
       if (from.log_density == rejected) {
-        use_plan(nullptr);
-        return point;
+        density_->use_plan(nullptr);
+        return density_->at(coordinates);
       }
       top = find_optimum(objective(), from);
       if (top.log_density - from.log_density < settled) break;
@@ -207,10 +191,9 @@ class Search {
   }
 
   Approximation laplace_approximation(const Vector& coordinates) {
-    use_plan(nullptr);
-    const Hierarchy hierarchy = guided_ != nullptr ? find_hierarchy(*guided_, coordinates) : Hierarchy{};
-    Point top = hierarchy.members.empty() ? find_optimum(objective(), density_->at(coordinates))
-                                          : centred_optimum(coordinates, hierarchy);
+    density_->use_plan(nullptr);
+    Point top = density_->posterior().hierarchy.members.empty() ? find_optimum(objective(), density_->at(coordinates))
+                                                                : centred_optimum(coordinates);
     Metric metric = inverse_curvature(curvature_at(objective(), top.position));
     return {std::move(top), std::move(metric)};
   }
@@ -284,9 +267,12 @@ class Search {
     const size_t count = trail.positions.size();
     if (count < std::max({fewest_draws, settings_.chains, draws.size() / 2})) return;
     for (size_t chain = 0; chain < settings_.chains; ++chain) {
-      start.positions[chain] = trail.positions[chain * count / settings_.chains];
+      start.positions[chain] = density_->coordinates(trail.positions[chain * count / settings_.chains]);
     }
-    start.metric = learn_metric({trail}, start.metric, trust_in(start.knowledge), settings_.metric);
+    const std::optional<Approximation> recentred = recentre(*density_, {trail}, start.metric, settings_.metric);
+    start.metric = recentred ? recentred->metric
+                             : learn_metric({trail}, start.metric, trust_in(start.knowledge), settings_.metric);
+    for (Vector& position : start.positions) position = density_->position(position);
     start.knowledge = Knowledge::draws;
   }
 
@@ -297,9 +283,7 @@ class Search {
   bool full_ = true;  ///< full matrices are affordable
   const epi_guided_view* guided_ = nullptr;
   const epi_density_view* view_ = nullptr;
-  Posterior posterior_;
-  std::unique_ptr<Density> density_;
-  size_t evaluations_ = 0;
+  std::optional<Density> density_;
 };
 
 }  // namespace
@@ -307,7 +291,7 @@ class Search {
 double trust_in(Knowledge knowledge) {
   switch (knowledge) {
     case Knowledge::none: return 0.01;
-    case Knowledge::optimum: return 10;
+    case Knowledge::optimum: return curvature_trust;
     default: return 200;
   }
 }
