@@ -49,7 +49,13 @@ Term simplify_product(Term a, Term b) {
   if (b.constant()) std::swap(a, b);
   if (a.is(0)) return a;
   if (a.is(1)) return b;
-  return a.is(-1) ? -b : Term{};
+  if (a.is(-1)) return -b;
+  // Constant factors join, which halves the work of a product with a matrix of rates.
+  if (!a.constant() || b.node().op != Op::multiply) return {};
+  Term inner = b.function->term(b.node().operands[0]);
+  Term rest = b.function->term(b.node().operands[1]);
+  if (rest.constant()) std::swap(inner, rest);
+  return inner.constant() && std::isnormal(a.node().value * inner.node().value) ? a * inner * rest : Term{};
 }
 
 /// The guard is idle unless the first operand can be zero while the second is not finite.

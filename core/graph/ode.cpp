@@ -34,7 +34,7 @@ std::vector<Term> solve_in_line(std::span<const Term> slopes, std::span<const Te
     for (size_t stage = 0; stage < tableau.stages; ++stage) {
       Substitution at{{s.id, s.number((step + tableau.c[stage]) * h)}};
       for (size_t i = 0; i < states.size(); ++i) at[states[i].id] = advanced(i, tableau.a[stage]);
-      stages.push_back(substitute(function, ids_of(slopes), std::move(at), function));
+      stages.push_back(substitute(function, ids_of(slopes), at, function));
     }
     for (size_t i = 0; i < states.size(); ++i) values[i] = advanced(i, tableau.b);
   }

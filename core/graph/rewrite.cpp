@@ -1,6 +1,7 @@
 #include "core/graph/rewrite.hpp"
 
-#include <unordered_set>
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <boost/unordered/unordered_flat_set.hpp>
 #include <utility>
 
 #include "core/graph/formula.hpp"
@@ -9,6 +10,8 @@
 
 namespace epipipe::graph {
 namespace {
+
+constexpr size_t most_evaluated_directly = 200;
 
 /// Everything that some nodes and arrays are computed from, through arrays too.
 class Closure {
@@ -96,11 +99,42 @@ class Closure {
 
   const Function& source_;
   bool use_stand_ins_;
-  std::unordered_map<NodeId, NodeId> nodes_;
+  boost::unordered_flat_map<NodeId, NodeId> nodes_;
   std::map<ArrayId, ArrayId> arrays_;
   std::vector<NodeId> open_nodes_;
   std::vector<ArrayId> open_arrays_;
 };
+
+/// A formula of tables is cheaper to evaluate as it stands than to compile.
+std::optional<std::vector<double>> evaluate_directly(const Function& function, const std::vector<NodeId>& nodes,
+                                                     Range steps) {
+  const auto is_plain = [&](NodeId id) {
+    const Node& node = function.node(id);
+    return is_elementwise(node.op) || node.op == Op::constant ||
+           (node.op == Op::load && function.array(node.array).is_table());
+  };
+  if (nodes.size() > most_evaluated_directly || !std::ranges::all_of(nodes, is_plain)) return std::nullopt;
+  const auto count = static_cast<size_t>(steps.size());
+  std::vector<double> values(nodes.size() * count);
+  for (size_t n = 0; n < nodes.size(); ++n) {
+    const Node& node = function.node(nodes[n]);
+    std::array<const double*, 3> operands{};
+    for (size_t i = 0; i < operands.size(); ++i) {
+      operands[i] = values.data() +
+                    static_cast<size_t>(std::ranges::lower_bound(nodes, node.operands[i]) - nodes.begin()) * count;
+    }
+    double* result = values.data() + n * count;
+    if (node.op == Op::constant) std::fill_n(result, count, node.value);
+    for (size_t t = 0; node.op == Op::load && t < count; ++t) {
+      result[t] =
+          (*function.array(node.array).table)(node.index + (node.varies ? steps.begin + static_cast<int>(t) : 0));
+    }
+    if (!is_elementwise(node.op)) continue;
+    const auto value = operator_of(node.op).value;
+    for (size_t t = 0; t < count; ++t) result[t] = value(operands[0][t], operands[1][t], operands[2][t]);
+  }
+  return std::vector(values.end() - static_cast<ptrdiff_t>(count), values.end());
+}
 
 std::optional<std::vector<double>> values_of(Term term, Range steps, bool use_stand_ins) {
   std::vector<double> values(static_cast<size_t>(steps.size()), term.node().value);
@@ -108,6 +142,7 @@ std::optional<std::vector<double>> values_of(Term term, Range steps, bool use_st
   Closure closure(*term.function, use_stand_ins);
   closure.add_node(term.id);
   if (!closure.complete(true)) return std::nullopt;
+  if (auto direct = evaluate_directly(*term.function, closure.nodes(), steps)) return direct;
   Function copy;
   closure.copy_into(copy);
   copy.add_steps(copy.new_output(values.size()), copy.term(closure.node(term.id)), steps, -steps.begin);
@@ -158,7 +193,7 @@ std::optional<Affine> affine_node(Op op, const std::vector<Affine>& operands) {
 }  // namespace
 
 std::vector<NodeId> nodes_below(const Function& function, std::span<const NodeId> roots) {
-  std::unordered_set<NodeId> seen;
+  boost::unordered_flat_set<NodeId> seen;
   std::vector<NodeId> found;
   const auto add = [&](NodeId id) {
     if (seen.insert(id).second) found.push_back(id);
@@ -193,7 +228,7 @@ Function extract(const Function& source, std::span<const ArrayId> inputs, std::s
 void fold_conditions(Function& function) {
   const Plan plan(function);
   Substitution decided;
-  std::unordered_set<NodeId> tried;
+  boost::unordered_flat_set<NodeId> tried;
   for (NodeId id = 0; plan.is_node(id); ++id) {
     if (function.node(id).op != Op::select || plan.need(id).empty()) continue;
     const NodeId condition = function.node(id).operands[0];
@@ -203,16 +238,16 @@ void fold_conditions(Function& function) {
       decided[condition] = function.constant(values->front());
     }
   }
-  if (!decided.empty()) replace_everywhere(function, std::move(decided));
+  if (!decided.empty()) replace_everywhere(function, decided);
 }
 
-void replace_everywhere(Function& function, Substitution replacements, std::span<Term* const> terms) {
+void replace_everywhere(Function& function, const Substitution& replacements, std::span<Term* const> terms) {
   std::vector<NodeId> roots;
   for (const Term* term : terms) roots.push_back(term->id);
   for (const Array& array : function.arrays) {
     for (const Equation& equation : array.equations) roots.push_back(equation.node);
   }
-  const std::vector<Term> replaced = substitute(function, roots, std::move(replacements), function);
+  const std::vector<Term> replaced = substitute(function, roots, replacements, function);
   auto next = replaced.begin();
   for (Term* term : terms) *term = *next++;
   for (ArrayId array = 0; array < static_cast<ArrayId>(function.arrays.size()); ++array) {
@@ -256,19 +291,22 @@ bool is_known(Term term) {
 
 std::optional<std::vector<double>> known_values(Term term, Range steps) { return values_of(term, steps, true); }
 
-std::vector<Term> substitute(const Function& source, std::span<const NodeId> roots, Substitution replacements,
+std::vector<Term> substitute(const Function& source, std::span<const NodeId> roots, const Substitution& replacements,
                              Function& into) {
+  const std::vector<NodeId> below = nodes_below(source, roots);
+  boost::unordered_flat_map<NodeId, NodeId> copies(below.size());
+  for (const auto& [id, replacement] : replacements) copies.emplace(id, replacement.id);
   std::vector<NodeId> operands;
-  for (const NodeId id : nodes_below(source, roots)) {
-    if (replacements.contains(id)) continue;
+  for (const NodeId id : below) {
+    if (copies.contains(id)) continue;
     operands.clear();
-    for (const NodeId operand : source.operands(id)) operands.push_back(replacements.at(operand).id);
+    for (const NodeId operand : source.operands(id)) operands.push_back(copies.at(operand));
     const bool unchanged = &source == &into && std::ranges::equal(operands, source.operands(id));
-    replacements[id] = unchanged ? into.term(id) : into.rebuild(source, Node(source.node(id)), operands);
+    copies.emplace(id, unchanged ? id : into.rebuild(source, Node(source.node(id)), operands).id);
   }
   std::vector<Term> results;
   results.reserve(roots.size());
-  for (const NodeId root : roots) results.push_back(replacements.at(root));
+  for (const NodeId root : roots) results.push_back(into.term(copies.at(root)));
   return results;
 }
 
@@ -286,7 +324,7 @@ std::vector<std::vector<Term>> expand(const Function& source, const std::vector<
   for (const ArrayId output : source.outputs) {
     for (const Equation& equation : source.array(output).equations) roots.push_back(equation.node);
   }
-  const std::vector<Term> values = substitute(source, roots, std::move(loads), into);
+  const std::vector<Term> values = substitute(source, roots, loads, into);
   std::vector<std::vector<Term>> outputs;
   auto value = values.begin();
   for (const ArrayId output : source.outputs) {

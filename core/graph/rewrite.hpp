@@ -28,11 +28,11 @@ using Substitution = std::unordered_map<NodeId, Term>;
 
 /// The roots with nodes replaced. A replacement may lie in another function `into`; every load below the roots
 /// must then be replaced.
-std::vector<Term> substitute(const Function& source, std::span<const NodeId> roots, Substitution replacements,
+std::vector<Term> substitute(const Function& source, std::span<const NodeId> roots, const Substitution& replacements,
                              Function& into);
 
 /// Replaces nodes in every equation, and in these terms.
-void replace_everywhere(Function& function, Substitution replacements, std::span<Term* const> terms = {});
+void replace_everywhere(Function& function, const Substitution& replacements, std::span<Term* const> terms = {});
 
 /// The nodes and arrays that are computed from some source nodes, at any step. What is made later is not among them.
 class Dependence {

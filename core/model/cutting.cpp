@@ -69,10 +69,11 @@ std::vector<double> call_once(const epi_function* function, std::span<const doub
 void Names::add(const Lowered& lowered, const Quantity& quantity) {
   const Variable& variable = quantity.variable;
   const std::string opening = variable.name + "[" + join(variable.levels, ",") + (variable.levels.empty() ? "" : ",");
-  for (int t = quantity.steps.begin; t < quantity.steps.end; ++t) {
-    texts_.push_back(quantity.is_series() ? opening + lowered.text_of(lowered.date_of(quantity, t)) + "]"
-                                          : variable.label());
-    pointers_.push_back(texts_.back().c_str());
+  if (!quantity.is_series()) pointers_.push_back(texts_.emplace_back(variable.label()).c_str());
+  for (int t = quantity.steps.begin; quantity.is_series() && t < quantity.steps.end; ++t) {
+    const auto [date, is_new] = dates_.try_emplace(lowered.date_of(quantity, t));
+    if (is_new) date->second = lowered.text_of(date->first) + "]";
+    pointers_.push_back(texts_.emplace_back(opening + date->second).c_str());
   }
 }
 

@@ -59,6 +59,7 @@ class Names {
   const char* const* pointers() const { return pointers_.data(); }
 
  private:
+  std::map<Date, std::string> dates_;
   std::deque<std::string> texts_;
   std::vector<const char*> pointers_;
 };

@@ -71,7 +71,7 @@ Term log_rest(Term state, const std::vector<NodeId>& flows) {
   return select(less(0, rest), log(rest), 0);
 }
 
-void replace_everywhere(Lowered& lowered, graph::Substitution replacements) {
+void replace_everywhere(Lowered& lowered, const graph::Substitution& replacements) {
   std::vector<Term*> terms;
   for (Unknown& unknown : lowered.unknowns) terms.push_back(&unknown.value);
   for (LogTerm& term : lowered.terms) terms.push_back(&term.value);
@@ -79,7 +79,7 @@ void replace_everywhere(Lowered& lowered, graph::Substitution replacements) {
     terms.insert(terms.end(), {&of.guide_scale, &of.innovation, &of.walk_scale});
   for (Observation& of : lowered.observations) terms.insert(terms.end(), {&of.value, &of.sd, &of.information});
   std::erase_if(terms, [](const Term* term) { return !*term; });
-  graph::replace_everywhere(*lowered.function, std::move(replacements), terms);
+  graph::replace_everywhere(*lowered.function, replacements, terms);
 }
 
 }  // namespace
@@ -116,7 +116,7 @@ void Builder::finish_walks() {
       coordinate.value = walk.state + log_rest(walk.state, flows);
     }
   }
-  if (!recovered.empty()) replace_everywhere(lowered_, std::move(recovered));
+  if (!recovered.empty()) replace_everywhere(lowered_, recovered);
 }
 
 }  // namespace epipipe::model

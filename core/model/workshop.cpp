@@ -39,7 +39,7 @@ const Lowered& Workshop::lowered(Purpose purpose) {
 }
 
 void Workshop::complete_start(std::span<double> unknowns) {
-  if (unknowns.empty()) return;
+  if (std::ranges::none_of(unknowns, [](double value) { return std::isnan(value); })) return;
   const Lowered& started = lowered({Origin::start});
   if (start_ == nullptr) start_ = exports_.keep(extract_outputs(started, {output_of(started, started.unknowns)}));
   const std::vector<double> values = call_once(start_, unknowns);

@@ -21,7 +21,7 @@ Term step_before(Lowering& l, Term term) {
     if (node.op != graph::Op::dot) continue;
     earlier[id] = l.graph.series(l.graph.store(l.graph.term(id), {l.first_step() - 1, graph::far}), -1);
   }
-  return graph::substitute(l.graph, std::array{term.id}, std::move(earlier), l.graph)[0];
+  return graph::substitute(l.graph, std::array{term.id}, earlier, l.graph)[0];
 }
 
 }  // namespace

@@ -57,6 +57,11 @@ Value bound_value(Lowering& l, const Binding& binding) {
   return *value;
 }
 
+Value quoted_level(Lowering& l, const Expr& expr, const Scope& scope) {
+  const Binding* binding = find_binding(scope, expr.text);
+  return binding != nullptr && binding->argument == nullptr ? bound_value(l, *binding) : lone_level(l, expr);
+}
+
 Value name_value(Lowering& l, const Expr& expr, const Scope& scope) {
   const std::string& name = expr.text;
   if (const Binding* binding = find_binding(scope, name)) return bound_value(l, *binding);
@@ -224,7 +229,7 @@ Value evaluate_unplaced(Lowering& l, const Expr& expr, const Scope& scope) {
     case Kind::duration: return number(l, expr.number / l.step_days());
     case Kind::date: return date_value(l, l.graph.constant(expr.number));
     case Kind::missing: return number(l, model::not_a_number);
-    case Kind::text: return lone_level(l, expr);
+    case Kind::text: return quoted_level(l, expr, scope);
     case Kind::name: return name_value(l, expr, scope);
     case Kind::list: return list_value(l, expr, scope);
     case Kind::binary: return binary(l, expr, scope);

@@ -183,7 +183,9 @@ Value Lowering::by_window(const std::function<Term(size_t window)>& term, bool t
 
 model::Quantity Lowering::quantity(const std::string& name, const Value& value, size_t element, Span span,
                                    bool whole) const {
-  model::Quantity named{.variable = {.name = name}, .value = value[element], .place = model.source.place(span)};
+  const auto [place, is_new] = places_.try_emplace(span.begin);
+  if (is_new) place->second = model.source.place(span);
+  model::Quantity named{.variable = {.name = name}, .value = value[element], .place = place->second};
   const std::vector<size_t> positions = positions_of(value.dims, element);
   for (size_t axis = 0; axis < positions.size(); ++axis) {
     named.variable.dimensions.push_back(value.dims[axis]->name);

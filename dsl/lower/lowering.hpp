@@ -174,6 +174,7 @@ class Lowering {
   std::map<std::vector<int>, const Dimension*> shared_dimensions_;
   std::map<graph::NodeId, graph::ArrayId> stored_;
   std::map<graph::ArrayId, SeriesNote> notes_;
+  mutable std::map<uint32_t, Place> places_;  ///< of the names of quantities, by where they begin
   std::deque<Law> laws_;
   std::unique_ptr<Dynamics> dynamics_;
 };

@@ -19,7 +19,13 @@ Value lower_piece(Lowering& l, const Statement& statement) {
   if (statement.kind == Kind::param || statement.kind == Kind::state) return lower_unknown(l, statement);
   if (statement.kind == Kind::delay) return lower_delay(l, statement);
   if (!statement.value) return absent_constant(l, statement);
-  return over_brackets(l, statement, *statement.value);
+  if (statement.codomain.text.empty()) return over_brackets(l, statement, *statement.value);
+  // The words in the value of a map are levels of the dimension that it maps to.
+  const Dimension* codomain = l.dimension(statement.codomain);
+  return over_brackets(l, statement, [&](Scope scope) {
+    for (size_t i = 0; i < codomain->size(); ++i) scope = bind_level(l, scope, codomain->levels[i], codomain, i);
+    return evaluate_number(l, *statement.value, scope);
+  });
 }
 
 Value initial_value(Lowering& l, const Statement& statement, const Dims& dims) {

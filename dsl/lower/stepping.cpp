@@ -11,7 +11,7 @@ using model::Reactions;
 std::vector<Term> within(const Reactions& system, const Reactions::Piece& piece, const std::vector<Term>& terms,
                          graph::Substitution more = {}) {
   more.insert({{system.piece.start.id, piece.start}, {system.piece.length.id, piece.length}});
-  return graph::substitute(*system.s.function, graph::ids_of(terms), std::move(more), *system.s.function);
+  return graph::substitute(*system.s.function, graph::ids_of(terms), more, *system.s.function);
 }
 
 Term sum_from(const std::vector<Term>& terms, size_t first, size_t count) {
