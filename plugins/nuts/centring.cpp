@@ -11,14 +11,18 @@ ClusterMap::ClusterMap(const CentringPlan::Cluster& cluster)
       factor_(size_, 2 * size_ + 1),
       sums_(4, size_),
       scales_(size_),
+      pulls_(size_),
       shifted_(size_),
       solved_(size_),
       row_(2 * size_ + 1) {}
 
 /// Gaussian elimination on [P | I | S b], a row at a time.
-double ClusterMap::factorise(const Vector& scales) {
+double ClusterMap::factorise(const Vector& scales, double gain) {
   const size_t size = size_;
-  for (size_t i = 0; i < size; ++i) scales_[i] = scales[cluster_.members[i]];
+  for (size_t i = 0; i < size; ++i) {
+    scales_[i] = gain * scales[cluster_.members[i]];
+    pulls_[i] = gain * scales_[i] * cluster_.pull[i];
+  }
   double determinant = 1;
   for (size_t j = 0; j < size; ++j) {
     combine_rows(factor_, j, factor_[0] + j, factor_.stride(), row_.data());
@@ -31,14 +35,14 @@ double ClusterMap::factorise(const Vector& scales) {
     for (size_t i = j + 1; i < size; ++i) row[i] = (scale * precision[i] * scales_[i] - row_[i]) * inverse;
     for (size_t i = size; i < size + j; ++i) row[i] = -row_[i] * inverse;
     row[size + j] = inverse;
-    row[2 * size] = (scale * cluster_.pull[j] - row_[2 * size]) * inverse;
+    row[2 * size] = (pulls_[j] - row_[2 * size]) * inverse;
     determinant *= inverse;
   }
   return std::log(determinant);
 }
 
-double ClusterMap::forward(const Vector& scales, Vector& values) {
-  const double log_determinant = factorise(scales);
+double ClusterMap::forward(const Vector& scales, double gain, Vector& values) {
+  const double log_determinant = factorise(scales, gain);
   for (size_t i = 0; i < size_; ++i) shifted_[i] = values[cluster_.members[i]] + mean_part(i);
   combine_rows(factor_, shifted_.data(), row_.data());
   for (size_t i = 0; i < size_; ++i) values[cluster_.members[i]] = row_[size_ + i];
@@ -48,7 +52,7 @@ double ClusterMap::forward(const Vector& scales, Vector& values) {
 // With W = L^-1, c = W S b, a = u + c and w = W (the gradient by z), the gradient by u is w. That by log s_i is
 // (W'w)_i s_i b_i - (W' X Y)_ii, where Y = L' - W and X is symmetric with X_jk = a_j w_k + w_j c_k + [j = k] for
 // j >= k (Murray's reverse of the Cholesky factorisation). Running sums over the rows apply X in quadratic time.
-void ClusterMap::backward(Vector& gradient, Vector& log_scale_gradient) {
+double ClusterMap::backward(Vector& gradient, Vector& log_scale_gradient) {
   const size_t size = size_;
   for (size_t j = 0; j < size; ++j) {
     row_[j] = gradient[cluster_.members[j]];
@@ -81,14 +85,17 @@ void ClusterMap::backward(Vector& gradient, Vector& log_scale_gradient) {
       c_w[i] += c * inverse;
     }
   }
+  double log_gain_gradient = 0;
   for (size_t i = 0; i < size; ++i) {
     gradient[cluster_.members[i]] = solved_[i];
-    log_scale_gradient[cluster_.members[i]] += w_w[i] * scales_[i] * cluster_.pull[i] - total[i];
+    log_scale_gradient[cluster_.members[i]] += w_w[i] * pulls_[i] - total[i];
+    log_gain_gradient += 2 * w_w[i] * pulls_[i] - total[i];
   }
+  return log_gain_gradient;
 }
 
-void ClusterMap::inverse(const Vector& scales, Vector& values) {
-  factorise(scales);
+void ClusterMap::inverse(const Vector& scales, double gain, Vector& values) {
+  factorise(scales, gain);
   for (size_t j = 0; j < size_; ++j) {
     double sum = -mean_part(j);
     for (size_t i = j; i < size_; ++i) sum += factor_[j][i] * values[cluster_.members[i]];
@@ -110,10 +117,11 @@ Centring::Centring(const CentringPlan& plan)
   }
 }
 
-/// The controls are the same in both coordinates, so the point may be in either.
+/// The controls and the noise are the same in both coordinates, so the point may be in either.
 void Centring::read_scales(const double* point) {
   scale_function_({point}, {by_coordinate_.data()});
   for (size_t i = 0; i < scales_.size(); ++i) scales_[i] = by_coordinate_[plan_.scale_source[i]];
+  if (const auto& noise = plan_.noise) gain_ = std::exp(noise->slope * (point[noise->coordinate] - noise->origin));
 }
 
 void Centring::rotate(Vector& values, Matrix CentringPlan::Rotation::*direction) {
@@ -135,7 +143,7 @@ double Centring::forward(const double* position, Vector& coordinates) {
   read_scales(position);
   for (size_t i = 0; i < values_.size(); ++i) values_[i] = position[hierarchy_.members[i]];
   double log_determinant = 0;
-  for (ClusterMap& map : maps_) log_determinant += map.forward(scales_, values_);
+  for (ClusterMap& map : maps_) log_determinant += map.forward(scales_, gain_, values_);
   find_shift();
   rotate(values_, &CentringPlan::Rotation::to_model);
   for (size_t i = 0; i < shift_.size(); ++i) coordinates[hierarchy_.others[i]] += shift_[i];
@@ -153,7 +161,9 @@ void Centring::backward(const double* position, double* gradient) {
     gradient_[i] += scales_[i] * turned_[i];
     log_scale_gradient_[i] = effects_[i] * turned_[i];
   }
-  for (ClusterMap& map : maps_) map.backward(gradient_, log_scale_gradient_);
+  double log_gain_gradient = 0;
+  for (ClusterMap& map : maps_) log_gain_gradient += map.backward(gradient_, log_scale_gradient_);
+  if (const auto& noise = plan_.noise) gradient[noise->coordinate] += noise->slope * log_gain_gradient;
 
   std::ranges::fill(by_coordinate_, 0.0);
   for (size_t i = 0; i < count; ++i) {
@@ -169,7 +179,7 @@ Vector Centring::inverse(Vector coordinates) {
   for (size_t i = 0; i < values_.size(); ++i) values_[i] = coordinates[hierarchy_.members[i]];
   rotate(values_, &CentringPlan::Rotation::from_model);
   find_shift();
-  for (ClusterMap& map : maps_) map.inverse(scales_, values_);
+  for (ClusterMap& map : maps_) map.inverse(scales_, gain_, values_);
   for (size_t i = 0; i < shift_.size(); ++i) coordinates[hierarchy_.others[i]] -= shift_[i];
   for (size_t i = 0; i < values_.size(); ++i) coordinates[hierarchy_.members[i]] = values_[i];
   return coordinates;

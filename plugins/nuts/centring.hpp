@@ -14,6 +14,7 @@
 #include <epipipe/draft.h>
 
 #include <epipipe/function.hpp>
+#include <optional>
 
 #include "matrix.hpp"
 
@@ -49,7 +50,14 @@ struct CentringPlan {
     Vector pull;       ///< b
   };
 
-  Hierarchy hierarchy;
+  /// A coordinate x that sets the noise of the data, and so multiplies G and b by gain^2 = exp(2 slope (x - origin)).
+  struct Noise {
+    size_t coordinate;
+    double slope, origin;
+  };
+
+  Hierarchy hierarchy;  ///< the noise is none of its `others`
+  std::optional<Noise> noise;
   Indices scale_source;  ///< [member]: the coordinate whose scale it takes, the same within a family
   std::vector<Rotation> rotations;
   std::vector<Cluster> clusters;
@@ -66,21 +74,22 @@ class ClusterMap {
   explicit ClusterMap(const CentringPlan::Cluster& cluster);
 
   /// Turns the cluster's entries of `values` from u into z, and returns log det dz/du.
-  double forward(const Vector& scales, Vector& values);
+  double forward(const Vector& scales, double gain, Vector& values);
   /// After `forward`: turns the gradient by z into that by u, and adds to the gradient by log s, that of the
-  /// determinant included.
-  void backward(Vector& gradient, Vector& log_scale_gradient);
-  void inverse(const Vector& scales, Vector& values);
+  /// determinant included. Returns the gradient by the log of the gain.
+  double backward(Vector& gradient, Vector& log_scale_gradient);
+  void inverse(const Vector& scales, double gain, Vector& values);
 
  private:
-  double factorise(const Vector& scales);
+  double factorise(const Vector& scales, double gain);
   double mean_part(size_t row) const { return factor_[row][2 * size_]; }
 
   const CentringPlan::Cluster& cluster_;
   size_t size_;
   Matrix factor_;  ///< [L' | L^-1 | L^-1 S b]
   Matrix sums_;
-  Vector scales_, shifted_, solved_, row_;
+  Vector scales_, pulls_;  ///< s and s b, with the gain
+  Vector shifted_, solved_, row_;
 };
 
 /// A plan at work, for one thread.
@@ -103,6 +112,7 @@ class Centring {
   const Hierarchy& hierarchy_;
   Caller scale_function_, scale_reverse_;
   std::vector<ClusterMap> maps_;
+  double gain_ = 1;
   Vector by_coordinate_, control_gradient_, shift_;
   Vector scales_, values_, effects_, gradient_, log_scale_gradient_, gathered_, turned_;  ///< [member]
 };

@@ -31,6 +31,34 @@ std::vector<bool> read_by_scales(const epi_guided_view& view, const Hierarchy& h
   return {slopes.begin(), slopes.end()};
 }
 
+/// A noise parameter only rescales the data's gradient by z. So its mixed derivatives are parallel to that gradient,
+/// as measured in the conditional covariance of z. Among few members that could be chance, and would matter little.
+std::optional<CentringPlan::Noise> find_noise(const Hierarchy& hierarchy, const Vector& point, const Vector& gradient,
+                                              const Matrix& curvature) {
+  constexpr size_t fewest_members = 8;
+  const Indices& members = hierarchy.members;
+  if (members.size() < fewest_members) return {};
+  const Metric conditional = inverse_curvature(curvature.part(members, members));
+  Vector pull;
+  for (const size_t member : members) pull.push_back(gradient[member] + point[member]);
+  pull = conditional.whitened_gradient(std::move(pull));
+
+  std::optional<CentringPlan::Noise> noise;
+  double best_squared_cosine = 0.8;
+  for (const size_t other : hierarchy.others) {
+    Vector mixed;
+    for (const size_t member : members) mixed.push_back(-curvature[other][member]);
+    mixed = conditional.whitened_gradient(std::move(mixed));
+    const double factor = dot(mixed, pull) / dot(pull, pull);
+    const double squared_cosine = factor * dot(mixed, pull) / dot(mixed, mixed);
+    if (squared_cosine > best_squared_cosine) {
+      best_squared_cosine = squared_cosine;
+      noise = {other, factor / 2, point[other]};
+    }
+  }
+  return noise;
+}
+
 /// What the data say about z, with the other coordinates integrated out.
 struct Message {
   Matrix precision;
@@ -149,8 +177,10 @@ Hierarchy find_hierarchy(const epi_guided_view& view, const Vector& point) {
 
 CentringPlan plan_centring(Hierarchy hierarchy, const Vector& point, const Vector& gradient, const Matrix& curvature) {
   const Vector scales = scales_at(hierarchy, point);
+  const auto noise = find_noise(hierarchy, point, gradient, curvature);
+  if (noise) std::erase(hierarchy.others, noise->coordinate);
   Message message = read_message(hierarchy, point, gradient, curvature);
-  CentringPlan plan{std::move(hierarchy), {}, {}, {}, {}, {}};
+  CentringPlan plan{std::move(hierarchy), noise, {}, {}, {}, {}, {}};
   rotate_families(plan, message, scales);
 
   Vector per_effect;

@@ -91,8 +91,8 @@ Csv summary_row(const Csv& summary, const std::string& name) {
   return summary.where({{"variable", name[0] == 'R' ? "R" : "infections"}, {"date", name.substr(2, name.size() - 3)}});
 }
 
-/// Each figure within four times the joint Monte Carlo error. That of a quantile falls with the root of the ESS, and
-/// is scaled from the reference's own.
+/// Each figure within four times the joint Monte Carlo error. That of a tail quantile falls with the root of the ESS,
+/// and is scaled from the reference's own.
 void check_posterior(const std::string& variants, const std::string& reference, bool medians_only) {
   const Fitted fitted(model(), german_options(variants),
                       german_counts("cases", fixed_points()["renewal_cases_run"]["input"]["y"]));
@@ -108,14 +108,15 @@ void check_posterior(const std::string& variants, const std::string& reference, 
       INFO(ours);
       CHECK(std::abs(found.number(ours) - std::stod(row.at(theirs))) <= 4 * error);
     };
-    const auto check_quantile = [&](const std::string& ours, const std::string& theirs, const std::string& ess) {
+    const auto check_tail = [&](const std::string& ours, const std::string& theirs) {
       check(ours, theirs,
-            std::stod(row.at("mcse_" + theirs)) * std::sqrt(std::stod(row.at("ess_bulk")) / found.number(ess)));
+            std::stod(row.at("mcse_" + theirs)) * std::sqrt(std::stod(row.at("ess_bulk")) / found.number("ess_tail")));
     };
-    check_quantile("q50", "q0.5", "ess_bulk");
+    // sqrt(1/4 / ESS) over the density at the median, which the quartiles of a normal give.
+    check("q50", "q0.5", 0.929 * (found.number("q75") - found.number("q25")) / std::sqrt(found.number("ess_bulk")));
     if (medians_only) continue;
-    check_quantile("q5", "q0.05", "ess_tail");
-    check_quantile("q95", "q0.95", "ess_tail");
+    check_tail("q5", "q0.05");
+    check_tail("q95", "q0.95");
     const bool future_infections = name.starts_with("I[") && name > "I[2021-02-21]";
     if (!future_infections) check("mean", "mean", found.number("mcse_mean"));
   }

@@ -128,6 +128,22 @@ TEST_CASE("centred, as written and through the Kalman filter, a random walk has 
   }
 }
 
+TEST_CASE("a random walk is centred well although the optimum underrates the noise") {
+  std::vector<double> values;
+  for (int day = 0; day < 80; ++day) values.push_back(std::sin(day / 2.5) + 0.45 * std::sin(day * day));
+  const Fitted fitted(R"(
+data y
+param sd ~ LogNormal(meanlog = -1, sdlog = 1)
+param noise ~ LogNormal(meanlog = -1, sdlog = 0.4)
+state level ~ Normal(level[t-1], sd)
+observe y ~ Normal(level, noise)
+)",
+                      nuts, series_text("y", values));
+  INFO(fitted.messages());
+  CHECK(fitted.status() == 0);
+  CHECK(fitted.summary("sd", "ess_bulk") > 1000);
+}
+
 TEST_CASE("one seed gives the same files with any --jobs") {
   const std::array<Scratch, 2> folders;
   const std::string serial = run_in(folders[0], level_model, nuts + "horizon = '5 days'\n", level_data(), "1");

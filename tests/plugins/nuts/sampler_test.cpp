@@ -216,9 +216,11 @@ TEST_CASE("centring is an invertible change of variables with an exact gradient"
     Density plain(posterior);
     Random random(3);
     const Point point = plain.at(standard_normals(random, plain.dimension()));
-    posterior.plan =
+    const auto plan =
         std::make_shared<CentringPlan>(plan_centring(find_hierarchy(*views.guided(), point.position), point.position,
                                                      point.gradient, curvature_at(std::ref(plain), point.position)));
+    plan->noise = {1, 0.4, 0.1};  // a gain may read any coordinate that centring leaves as it is
+    posterior.plan = plan;
     Density centred(posterior);
     const Point moved = centred.at(standard_normals(random, plain.dimension()));
     CHECK_THAT(centred.position(centred.coordinates(moved.position)), Catch::Approx(moved.position).margin(1e-9));
