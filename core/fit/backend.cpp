@@ -1,5 +1,7 @@
 #include "core/fit/backend.hpp"
 
+#include <epipipe/reactions.h>
+
 #include <epipipe/function.hpp>
 #include <mutex>
 
@@ -46,26 +48,52 @@ std::vector<double> flat_starts(const Starts& starts, const Model& model, size_t
   return flat;
 }
 
-/// Completes a fit of the parameters with states that are drawn given them. An optimum gets the states' mean.
-void add_states(const epi_marginal& marginal, const epi_unknowns& unknowns, Fit& fit) {
-  constexpr size_t draws_for_mean = 1000;
-  const std::unique_ptr<void, std::function<void(void*)>> workspace(
-      marginal.open(marginal.self), [&](void* opened) { marginal.close(marginal.self, opened); });
-  if (workspace == nullptr) throw std::runtime_error("there is not enough memory to draw the states");
+/// One thread's workspace of a marginal.
+class StateDrawer {
+ public:
+  explicit StateDrawer(const epi_marginal& marginal) : marginal_(marginal), workspace_(marginal.open(marginal.self)) {
+    if (workspace_ == nullptr) throw std::runtime_error("there is not enough memory to draw the states");
+  }
+  StateDrawer(const StateDrawer&) = delete;
+  StateDrawer& operator=(const StateDrawer&) = delete;
+  ~StateDrawer() { marginal_.close(marginal_.self, workspace_); }
+
+  void operator()(double* unknowns, uint64_t draw) {
+    marginal_.draw_states(marginal_.self, workspace_, unknowns, draw);
+  }
+
+ private:
+  const epi_marginal& marginal_;
+  void* workspace_;
+};
+
+/// Gives each draw of the parameters states that are drawn given it.
+void add_drawn_states(const ModelJob& job, const epi_marginal& marginal, const epi_unknowns& unknowns, Fit& fit) {
   const size_t parameters = unknowns.parameter_count;
   const size_t count = fit.draws.size() / std::max<size_t>(parameters, 1);
   std::vector<double> draws(count * unknowns.count);
-  for (size_t draw = 0; draw < count; ++draw) {
-    std::copy_n(&fit.draws[draw * parameters], parameters, &draws[draw * unknowns.count]);
-    marginal.draw_states(marginal.self, workspace.get(), &draws[draw * unknowns.count], draw);
-  }
+  share_out(job.services, count, draws.size(), [&](size_t first, size_t last) {
+    StateDrawer draw_states(marginal);
+    for (size_t draw = first; draw < last && !job.services.cancelled(); ++draw) {
+      std::copy_n(&fit.draws[draw * parameters], parameters, &draws[draw * unknowns.count]);
+      draw_states(&draws[draw * unknowns.count], draw);
+    }
+  });
   fit.draws = std::move(draws);
-  if (fit.estimate.empty() || fit.markov) return fit.estimate.clear();
+}
+
+/// Gives an optimum of the parameters the mean of the states. A filter of reactions knows it; of others it is that of
+/// many draws.
+void add_mean_states(const ModelJob& job, const epi_marginal& marginal, const epi_unknowns& unknowns, Fit& fit) {
+  constexpr size_t count = 1000;
+  constexpr uint64_t asks_for_mean = UINT64_MAX;
+  StateDrawer draw_states(marginal);
   fit.estimate.resize(unknowns.count);
+  if (needs_view(*job.via, EPI_VIEW_REACTIONS)) return draw_states(fit.estimate.data(), asks_for_mean);
   std::vector<double> point = fit.estimate;
-  for (size_t draw = 0; draw < draws_for_mean; ++draw) {
-    marginal.draw_states(marginal.self, workspace.get(), point.data(), count + draw);
-    for (size_t i = parameters; i < unknowns.count; ++i) fit.estimate[i] += point[i] / draws_for_mean;
+  for (size_t draw = 0; draw < count; ++draw) {
+    draw_states(point.data(), draw);
+    for (size_t i = unknowns.parameter_count; i < unknowns.count; ++i) fit.estimate[i] += point[i] / count;
   }
 }
 
@@ -224,7 +252,10 @@ std::optional<Fit> run_backend(const ModelJob& job, const FittedModel& fitted, J
   if (result.status == Status::failed || result.status == Status::bad_input) return std::nullopt;
   if (!called.fit) throw std::runtime_error(quote(job.backend->name) + " returned no fit");
   if (model.unknowns().count > 0) require_usable(*called.fit, job.backend->name);
-  if (seen.marginal() != nullptr) add_states(*seen.marginal(), model.unknowns(), *called.fit);
+  if (seen.marginal() != nullptr) {
+    add_drawn_states(job, *seen.marginal(), model.unknowns(), *called.fit);
+    if (!called.fit->estimate.empty()) add_mean_states(job, *seen.marginal(), model.unknowns(), *called.fit);
+  }
   return std::move(called.fit);
 }
 

@@ -63,10 +63,26 @@ std::vector<DrawColumn> draw_columns(const Paths& paths, const Summary& summary)
   return columns;
 }
 
+/// Readers insist on these settings, and on a warm-up, a metric and times, which the file does not record.
+std::string settings(size_t draws, bool hamiltonian, const Value& max_depth) {
+  return fmt::format(
+      "# Written by epipipe. The warm-up, metric and times are placeholders: see fit.csv.\n"
+      "# model = epipipe\n# method = sample\n#   num_samples = {}\n#   num_warmup = 1\n#   save_warmup = 0\n"
+      "#   thin = 1\n#   algorithm = {}\n#   max_depth = {}\n#   metric = unit_e\n",
+      draws, hamiltonian ? "hmc" : "fixed_param", max_depth.number);
+}
+
+/// The sampler's columns. They begin with lp__, which is 0 where there is none, as in CmdStan.
+Table with_log_density(const Table& sampler, size_t draws) {
+  Table table = sampler.rows() == draws ? sampler : Table{};
+  if (table.find("lp__") == nullptr)
+    table.columns.emplace(table.columns.begin(), "lp__", Kind::number, std::vector(draws, 0.0));
+  return table;
+}
+
 void append_rows(const std::vector<DrawColumn>& columns, size_t first, size_t count, std::string& text) {
   std::array<char, 32> digits{};
-  for (const DrawColumn& column : columns) text.append(column.name).push_back(',');
-  text.back() = '\n';
+
   for (size_t draw = first; draw < first + count; ++draw) {
     for (const DrawColumn& column : columns) {
       const double value = std::isnan(column.draws[draw]) ? missing : column.draws[draw];
@@ -78,28 +94,35 @@ void append_rows(const std::vector<DrawColumn>& columns, size_t first, size_t co
 
 }  // namespace
 
-void add_draw_files(const Paths& paths, const Summary& summary, const Table& sampler, const JobKeys& keys,
+void add_draw_files(const ModelJob& job, const Paths& paths, const Summary& summary, const Table& sampler,
                     JobResult& result) {
   std::vector<DrawColumn> columns = draw_columns(paths, summary);
   const auto varies = [](const DrawColumn& column) {
     return !std::isnan(column.draws[0]) && !is_constant(column.draws);
   };
   if (paths.chains() == 0 && std::ranges::none_of(columns, varies)) return;
-  if (sampler.rows() == paths.count()) {
-    auto position = columns.begin();
-    for (const Column& column : sampler.columns) position = columns.insert(position, {column.name, column.values}) + 1;
-  }
-  const std::string folder = "draws/" + job_folder(keys);
+  const Table statistics = with_log_density(sampler, paths.count());
+  auto position = columns.begin();
+  for (const Column& column : statistics.columns) position = columns.insert(position, {column.name, column.values}) + 1;
+  std::string header;
+  for (const DrawColumn& column : columns) header.append(column.name).push_back(',');
+  header.back() = '\n';
+
   const size_t chains = std::max<size_t>(paths.chains(), 1);
   const size_t length = paths.count() / chains;
+  const Column* steps = statistics.find("stepsize__");
   const std::string comments = legend(paths.fitted().calendar(), summary);
   for (size_t chain = 0; chain < chains; ++chain) {
-    std::string& text = result.files[fmt::format("{}chain_{}.csv", folder, chain + 1)];
-    text = fmt::format(
-        "# model = epipipe\n# method = sample\n#   num_samples = {}\n#   num_warmup = 0\n#   save_warmup = 0\n"
-        "#   thin = 1\n# id = {}\n{}",
-        length, chain + 1, comments);
+    std::string& text = result.files[fmt::format("draws/{}chain_{}.csv", job_folder(job.keys), chain + 1)];
+    text.append(settings(length, steps != nullptr, job.options["max_depth"])).append(comments).append(header);
+    if (steps != nullptr) {
+      text += fmt::format("# Adaptation terminated\n# Step size = {}\n# No free parameters for unit metric\n",
+                          steps->values[chain * length]);
+    }
     append_rows(columns, chain * length, length, text);
+    text +=
+        "#\n#  Elapsed Time: 0 seconds (Warm-up)\n#                0 seconds (Sampling)\n#                0 seconds "
+        "(Total)\n";
   }
 }
 

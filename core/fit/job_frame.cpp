@@ -28,6 +28,17 @@ Table fit_table(Status status, const Table& statistics) {
   return table;
 }
 
+/// Binding looks at a table once for each input, and the runner may read it from disk each time.
+void remember_tables(FinishedJob& earlier) {
+  auto known = std::make_shared<std::map<std::string, std::shared_ptr<const Table>>>();
+  earlier.table = [known, read = std::move(earlier.table)](const std::string& name) {
+    if (name.starts_with('_')) return read(name);
+    const auto [entry, added] = known->try_emplace(name);
+    if (added) entry->second = read(name);
+    return entry->second;
+  };
+}
+
 void offer_policies(const std::string& step, Diagnostic& message) {
   if (message.code != "outside-support" || message.headline.find(" -") == std::string::npos) return;
   message.help =
@@ -44,6 +55,7 @@ JobResult fitting::run_framed(const ModelJob& job, const JobWork& work) {
   const double start = thread_seconds();
   std::atomic<double> on_other_threads = 0;
   ModelJob timed = job;
+  for (auto& [step, jobs] : timed.inputs) std::ranges::for_each(jobs, remember_tables);
   timed.services.parallel = [&, owner = std::this_thread::get_id()](size_t count, const auto& task) {
     job.services.parallel(count, [&](size_t index) {
       const double before = thread_seconds();

@@ -19,15 +19,18 @@ using namespace fitting;
 bool is_missing(double value) { return std::isnan(value); }
 
 /// Draws the unknowns that a point leaves out from their priors, given the others. The points take turns.
-/// Unknowns without a prior stay NaN.
+/// Unknowns without a prior stay NaN. Only the first `kept` of each draw are returned.
 std::vector<std::vector<double>> draw_from_prior(const FittedModel& fitted,
-                                                 const std::vector<std::vector<double>>& given, size_t count) {
+                                                 const std::vector<std::vector<double>>& given, size_t count,
+                                                 size_t kept) {
   Caller draw_prior(fitted.model->prior_draw());
   const uint64_t seed = mix_keys(fitted.seed, "prior");
-  std::vector<std::vector<double>> draws(count, given.front());
+  std::vector<std::vector<double>> draws(count);
+  std::vector<double> point = given.front();
   for (size_t i = 0; i < count; ++i) {
     const double key = noise_key(seed, i);
-    draw_prior({&key, given[i % given.size()].data()}, {draws[i].data()});
+    draw_prior({&key, given[i % given.size()].data()}, {point.data()});
+    draws[i].assign(point.data(), point.data() + kept);
   }
   return draws;
 }
@@ -47,7 +50,7 @@ Posterior simulated(const ModelJob& job, const FittedModel& fitted, std::vector<
   Posterior posterior{.path_count = simulations_wanted(job, fitted, given)};
   std::vector<double> first = given.points.front();
   if (posterior.path_count > 0 && (given.points.size() > 1 || std::ranges::any_of(first, is_missing))) {
-    posterior.draws = draw_from_prior(fitted, given.points, posterior.path_count);
+    posterior.draws = draw_from_prior(fitted, given.points, posterior.path_count, first.size());
     first = posterior.draws.front();
   }
   const bool varies = given.points.size() > 1 || std::ranges::count_if(first, is_missing) <
@@ -72,19 +75,22 @@ void add_prior_table(const ModelJob& job, const FittedModel& fitted, const Plan&
   constexpr size_t count = 2000;
   const Model& model = *fitted.model;
   Posterior prior{.path_count = count};
-  prior.draws = draw_from_prior(fitted, {std::vector(model.unknowns().count, missing)}, count);
+  const bool predictive = job.options["prior"].text == "predictive";
+  const epi_unknowns& unknowns = model.unknowns();
+  prior.draws = draw_from_prior(fitted, {std::vector(unknowns.count, missing)}, count,
+                                predictive ? unknowns.count : unknowns.parameter_count);
   std::vector<std::string> figures = spread_figures;
   figures.insert(figures.end(), {"_q1", "_q99"});
   SpreadTable rows(fitted.calendar(), figures);
   DrawDescriber describer(0, count);
   std::vector<double> draws(count);
   for (const Variable& variable : fitted.unknowns) {
-    if (variable.role != Role::parameter || variable.steps > 0) continue;
+    if (variable.offset >= unknowns.parameter_count || variable.steps > 0) continue;
     std::ranges::transform(prior.draws, draws.begin(), [&](const auto& draw) { return draw[variable.offset]; });
     const Spread spread = describer.describe(draws);
     if (spread.has_interval()) rows.add(variable, 0, {&spread, 1});
   }
-  if (job.options["prior"].text == "predictive") {
+  if (predictive) {
     for (std::vector<double>& draw : prior.draws) model.complete_start(draw);
     const Summary summary = summarise(Paths(fitted, prior, job.services), {.reported = plan.reported});
     for (const Variable* variable : plan.reported) {
@@ -157,7 +163,7 @@ Table fit_and_report(const ModelJob& job, JobResult& result) {
   Table observed = observed_table(fitted, plan, summary);
   if (!all_missing(observed.require("observation"))) result.tables["observed"] = std::move(observed);
   if (wants_prior(job)) add_prior_table(job, fitted, plan, result);
-  add_draw_files(paths, summary, fit.sampler, job.keys, result);
+  add_draw_files(job, paths, summary, fit.sampler, result);
   if (paths.chains() > 0) {
     result.tables["_trace"] = trace_table(paths, summary, fit.sampler);
     record_worst_mixing(fitted, summary, fit);

@@ -115,7 +115,7 @@ const Sample& Paths::draw(const std::vector<size_t>& cells) const {
   const size_t size = fitted_.model->generation().size;
   Sample sample{count_, std::vector(size, absent), std::vector<double>(cells.size() * count_)};
   for (size_t row = 0; row < cells.size(); ++row) sample.rows[cells[row]] = row;
-  share_out(count_, size * count_, [&](size_t first, size_t last) {
+  share_out(services_, count_, size * count_, [&](size_t first, size_t last) {
     Generator generator(*this);
     std::vector<double> paths(batch * size);
     for (size_t start = first; start < last && !services_.cancelled(); start += batch) {
@@ -145,12 +145,13 @@ std::vector<std::vector<const Variable*>> Paths::blocks(const std::vector<const 
   return groups;
 }
 
-void Paths::share_out(size_t items, size_t numbers, const std::function<void(size_t, size_t)>& work) const {
+void share_out(const JobServices& services, size_t items, size_t numbers,
+               const std::function<void(size_t, size_t)>& work) {
   constexpr size_t numbers_per_part = 250'000;
   constexpr size_t most_parts = 8;
   const size_t parts = std::clamp<size_t>(std::min(items, numbers / numbers_per_part), 1, most_parts);
   std::vector<std::exception_ptr> errors(parts);
-  services_.parallel(parts, [&](size_t part) {
+  services.parallel(parts, [&](size_t part) {
     try {
       work(part * items / parts, (part + 1) * items / parts);
     } catch (...) {
@@ -160,7 +161,7 @@ void Paths::share_out(size_t items, size_t numbers, const std::function<void(siz
   for (const std::exception_ptr& error : errors) {
     if (error) std::rethrow_exception(error);
   }
-  if (services_.cancelled()) throw std::runtime_error("the run was stopped");
+  if (services.cancelled()) throw std::runtime_error("the run was stopped");
 }
 
 std::vector<size_t> cells_of(const std::vector<const Variable*>& variables) {

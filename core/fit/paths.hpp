@@ -41,8 +41,6 @@ class Paths {
   const Sample& draw(const std::vector<size_t>& cells) const;
   /// Groups of variables, so that the draws of one group take a bounded amount of memory.
   std::vector<std::vector<const Variable*>> blocks(const std::vector<const Variable*>& variables) const;
-  /// Calls work(first, last) on parts of 0 .. items-1, at once if the work on `numbers` values repays that.
-  void share_out(size_t items, size_t numbers, const std::function<void(size_t, size_t)>& work) const;
 
  private:
   class Generator;
@@ -57,6 +55,10 @@ class Paths {
   Sample loadings_;
   mutable Sample drawn_;
 };
+
+/// Calls work(first, last) on parts of 0 .. items-1, at once if the work on `numbers` values repays that.
+void share_out(const JobServices& services, size_t items, size_t numbers,
+               const std::function<void(size_t, size_t)>& work);
 
 std::vector<size_t> cells_of(const std::vector<const Variable*>& variables);
 

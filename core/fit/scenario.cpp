@@ -98,12 +98,18 @@ class Comparison {
       if (wanted && found != before_.end() && found->second->steps == variable.steps) compared.push_back(&variable);
     }
     for (const auto& block : changed.blocks(compared)) compare(block);
+    if (!period.keys.empty() && !plan.targets.empty() && !has_totals_) {
+      refuse("bad-window", "no target has a value within the period", "choose dates of the window or the horizon",
+             "period");
+    }
   }
 
   bool differs() const { return differs_; }
 
   Table finish(const std::string& name) {
     Table table = rows_.finish();
+    for (Column* column : {&first_, &last_})
+      table.columns.emplace_back(std::move(*column)).values.resize(side_.values.size(), missing);
     table.columns.insert(table.columns.begin() + 2, std::move(side_));
     table.columns.insert(table.columns.begin() + 1, std::move(measure_));
     table.columns.insert(table.columns.begin(), constant_column("scenario", Value::of(name), table.rows()));
@@ -134,30 +140,41 @@ class Comparison {
       const std::vector<Outcome> old_path = outcomes(baseline_, before, *twins[i]);
       const std::vector<Outcome> new_path = outcomes(changed_, after, variable);
       add(variable, variable.steps > 0 ? "path" : "value", old_path, new_path);
-      if (variable.steps == 0) continue;
-      const auto peak = [](double a, double b) { return std::isnan(b) || b > a ? b : a; };
-      add(variable, "total", over_period(variable, old_path, std::plus{}),
-          over_period(variable, new_path, std::plus{}));
-      add(variable, "peak", over_period(variable, old_path, peak), over_period(variable, new_path, peak));
+      if (variable.steps > 0) add_total_and_peak(variable, old_path, new_path);
     }
   }
 
-  /// Reduces each draw over the dates that have values: by default from the window's start. Empty if there are none.
-  std::vector<Outcome> over_period(const Variable& variable, const std::vector<Outcome>& path,
-                                   const std::function<double(double, double)>& reduce) const {
+  /// The steps of the period on which a series has values. By default it begins with the window.
+  std::vector<size_t> period_steps(const Variable& variable, const std::vector<Outcome>& path) const {
     const Date first = period_.first.value_or(changed_.fitted().window_start(variable));
-    std::vector<Outcome> result;
+    std::vector<size_t> steps;
     for (size_t step = 0; step < path.size(); ++step) {
       const Date date = calendar_.date_of(variable, step);
       const bool empty = std::ranges::all_of(path[step], [](double value) { return std::isnan(value); });
-      if (empty || date < first || date > period_.last.value_or(date)) continue;
-      if (result.empty()) {
-        result.push_back(path[step]);
-      } else {
-        std::ranges::transform(result[0], path[step], result[0].begin(), reduce);
-      }
+      if (!empty && date >= first && date <= period_.last.value_or(date)) steps.push_back(step);
     }
-    return result;
+    return steps;
+  }
+
+  void add_total_and_peak(const Variable& variable, const std::vector<Outcome>& before,
+                          const std::vector<Outcome>& after) {
+    const std::vector<size_t> steps = period_steps(variable, after);
+    if (steps.empty()) return;
+    const auto reduced = [&](const std::vector<Outcome>& path, const auto& reduce) {
+      Outcome result = path[steps.front()];
+      for (const size_t step : std::span(steps).subspan(1))
+        std::ranges::transform(result, path[step], result.begin(), reduce);
+      return std::vector<Outcome>{result};
+    };
+    const auto peak = [](double a, double b) { return std::isnan(b) || b > a ? b : a; };
+    const size_t start = side_.values.size();
+    add(variable, "total", reduced(before, std::plus{}), reduced(after, std::plus{}));
+    add(variable, "peak", reduced(before, peak), reduced(after, peak));
+    for (const auto& [column, step] : {std::pair(&first_, steps.front()), std::pair(&last_, steps.back())}) {
+      column->values.resize(start, missing);
+      column->values.resize(side_.values.size(), calendar_.cell(calendar_.date_of(variable, step)));
+    }
+    has_totals_ = true;
   }
 
   Spread describe(const Outcome& outcome) {
@@ -169,7 +186,6 @@ class Comparison {
 
   void add(const Variable& variable, const std::string& measure, const std::vector<Outcome>& before,
            const std::vector<Outcome>& after) {
-    if (before.size() != after.size()) return;
     std::vector<Outcome> difference = after;
     for (size_t i = 0; i < after.size(); ++i) {
       std::ranges::transform(after[i], before[i], difference[i].begin(), std::minus{});
@@ -199,7 +215,8 @@ class Comparison {
   Period period_;
   std::map<std::string, const Variable*> before_;
   Column measure_{"measure", Kind::text}, side_{"of", Kind::text};
-  bool differs_ = false;
+  Column first_{"_first", calendar_.kind()}, last_{"_last", calendar_.kind()};  ///< of a total or peak
+  bool differs_ = false, has_totals_ = false;
 };
 
 JobResult run_one(const ModelJob& job, const FinishedJob& earlier, const std::string& from) {

@@ -164,7 +164,7 @@ class Summariser {
         if (!exact_[variable->offset + step]) steps.emplace_back(variable, step);
       }
     }
-    paths_.share_out(steps.size(), steps.size() * sample.width, [&](size_t first, size_t last) {
+    share_out(paths_.services(), steps.size(), steps.size() * sample.width, [&](size_t first, size_t last) {
       DrawDescriber describer(paths_.chains(), sample.width);
       for (size_t i = first; i < last; ++i) describe_cell(*steps[i].first, steps[i].second, sample, describer);
     });

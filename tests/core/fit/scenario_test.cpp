@@ -110,6 +110,9 @@ TEST_CASE("a scenario that cannot be run on the fit is refused with its place") 
   SECTION("an unknown variant") {
     project.step("s", scenario + "variants = \"trippled\"").refused({"pipeline.toml:13", "`tripled`"});
   }
+  SECTION("a period beyond the horizon") {
+    project.step("s", scenario + "period.start = 2030-01-01").refused({"pipeline.toml:13"});
+  }
   SECTION("a table as its baseline") {
     project.step("s", "use = \"scenario\"\nfrom = \"d\"").refused({"pipeline.toml:12"});
   }
