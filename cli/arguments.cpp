@@ -71,12 +71,43 @@ void add_run_options(CLI::App& command, Arguments& arguments, const char* out_he
   command.add_flag("--force", arguments.force, "Run every job again, whatever the cache holds");
 }
 
+void add_executor_options(CLI::App& command, Arguments& arguments) {
+  constexpr double most_tasks = 1e6;
+  CLI::Option* executor =
+      add_text(command, "--executor", arguments.executor, "NAME", "Where models run (default: local)");
+  executor->check(CLI::IsMember({"local", "slurm"}));
+  add_text(command, "--partition", arguments.sbatch["--partition"], "NAME", "Slurm: the partition")->needs(executor);
+  add_text(command, "--time", arguments.sbatch["--time"], "LIMIT", "Slurm: time for a task, as 30 (minutes) or 2:00:00")
+      ->needs(executor);
+  add_text(command, "--memory", arguments.sbatch["--mem"], "SIZE", "Slurm: memory for a task, as 500M or 2G")
+      ->needs(executor);
+  add_whole_number(command, "--tasks", arguments.tasks, {1, most_tasks},
+                   "Slurm: the most tasks for a step (default: 200)");
+  add_text(command, "--task", arguments.task, "FILE", "")->group("");
+}
+
+void add_backtest(CLI::App& app, Arguments& arguments) {
+  CLI::App& backtest =
+      add_command(app, arguments, "backtest", "PIPELINE", "Run a pipeline at earlier origins and score it");
+  add_text(backtest, "--first", arguments.period["first"], "DATE", "The first origin");
+  add_text(backtest, "--last", arguments.period["last"], "DATE", "No origin is later");
+  add_text(backtest, "--every", arguments.period["every"], "N", "Days between origins, or \"2 weeks\" (default: 7)");
+  add_repeated(backtest, "--only", arguments.only, "STEP", "Back-test this step's forecasts; may be repeated");
+  add_repeated(backtest, "--hide", arguments.hidden, "STEP",
+               "Cut this input although it is known in advance; may be repeated");
+  add_pipeline_options(backtest, arguments);
+  add_run_options(backtest, arguments, "The folder for the results (default: results/NAME_backtest)");
+  add_executor_options(backtest, arguments);
+}
+
 void add_commands(CLI::App& app, Arguments& arguments) {
   const char* const out_help = "The folder for the results (default: results/NAME, after the file)";
   CLI::App& run = add_command(app, arguments, "run", "PIPELINE", "Run a pipeline and write its results and report");
   add_pipeline_options(run, arguments);
   add_repeated(run, "--only", arguments.only, "STEP", "Run only this step and what it needs; may be repeated");
   add_run_options(run, arguments, out_help);
+  add_executor_options(run, arguments);
+  add_backtest(app, arguments);
 
   CLI::App& fit = add_command(app, arguments, "fit", "MODEL", "Fit one model to a table");
   add_repeated(fit, "--data", arguments.data_files, "FILE", "The table to fit; may be repeated");
@@ -102,6 +133,13 @@ void add_commands(CLI::App& app, Arguments& arguments) {
 
   CLI::App& fetch = add_command(app, arguments, "fetch", "PIPELINE", "Download the files that a pipeline pins");
   add_assignments(fetch, arguments);
+
+  CLI::App& create = *app.add_subcommand("new", "Start a model, a pipeline or a plugin from an example that works");
+  create.add_option("KIND", arguments.kind)
+      ->type_name("")
+      ->required()
+      ->check(CLI::IsMember({"model", "pipeline", "plugin"}));
+  create.add_option("NAME", arguments.subject)->type_name("")->required();
 
   add_command(app, arguments, "plugins", "NAME", "List what steps can use, or the options of one of them");
 }
@@ -134,6 +172,7 @@ void refuse_extras(const CLI::App& app, const CLI::App& command) {
 
 std::optional<Arguments> parse_arguments(int count, const char* const* words) {
   Arguments arguments;
+  arguments.words.assign(words, words + count);
   CLI::App app("Fits and forecasts from short epidemic models.", "epipipe");
   app.set_version_flag("--version", "epipipe " EPIPIPE_VERSION);
   app.footer("Exit status: 0 done, 1 a job failed or did not converge, 2 bad input.");

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -16,10 +17,20 @@ struct Arguments {
   std::string subject;  ///< the pipeline, model or plugin
   std::optional<std::string> data_folder, out, backend, horizon, evaluator;
   std::vector<std::string> data_files, assignments, only, variants, plugins, job;
+  std::string kind;  ///< of what `new` makes
   std::string step, point;
   uint64_t jobs = 0;  ///< 0 for one a processor
   uint64_t seed = 1;
   bool force = false;
+
+  std::map<std::string, std::optional<std::string>> period;  ///< of a back-test: first, last, every
+  std::vector<std::string> hidden;
+
+  std::optional<std::string> executor;
+  std::map<std::string, std::optional<std::string>> sbatch;  ///< by sbatch's name for the option
+  uint64_t tasks = 200;
+  std::optional<std::string> task;  ///< this process is a task of a Slurm array, with this task file
+  std::vector<std::string> words;   ///< the command line itself, for tasks to repeat
 };
 
 /// Empty if it asked for help or the version, which has then been printed. Throws InputError.

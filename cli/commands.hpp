@@ -7,11 +7,13 @@
 namespace epipipe::cli {
 
 int run_command(const Arguments& arguments, Session& session);
+int backtest_command(const Arguments& arguments, Session& session);
 int fit_command(const Arguments& arguments, Session& session);
 int simulate_command(const Arguments& arguments, Session& session);
 int check_command(const Arguments& arguments, Session& session);
 int eval_command(const Arguments& arguments, Session& session);
 int fetch_command(const Arguments& arguments, Session& session);
+int new_command(const Arguments& arguments, Session& session);
 int plugins_command(const Arguments& arguments, Session& session);
 
 }  // namespace epipipe::cli

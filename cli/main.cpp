@@ -1,6 +1,7 @@
 #include <malloc.h>
 
 #include "cli/commands.hpp"
+#include "cli/shipped.hpp"
 
 namespace epipipe::cli {
 namespace {
@@ -16,8 +17,9 @@ void keep_freed_memory() {
 int dispatch(const Arguments& arguments, Console& console) {
   using Command = int (*)(const Arguments&, Session&);
   const std::map<std::string, Command> commands{
-      {"run", run_command},   {"fit", fit_command},     {"simulate", simulate_command}, {"check", check_command},
-      {"eval", eval_command}, {"fetch", fetch_command}, {"plugins", plugins_command}};
+      {"run", run_command},           {"backtest", backtest_command}, {"fit", fit_command},
+      {"simulate", simulate_command}, {"check", check_command},       {"eval", eval_command},
+      {"fetch", fetch_command},       {"new", new_command},           {"plugins", plugins_command}};
   Session session(arguments, console);
   const int status = commands.at(arguments.command)(arguments, session);
   if (std::fflush(stdout) != 0)
@@ -34,7 +36,7 @@ int main(int count, char** words) {
   Console console;
   try {
     const std::optional<Arguments> arguments = parse_arguments(count, words);
-    return arguments ? dispatch(*arguments, console) : exit_done;
+    return arguments ? dispatch(with_shipped_subject(*arguments), console) : exit_done;
   } catch (const epipipe::InputError& error) {
     console.say(error.diagnostics());
     return exit_bad_input;

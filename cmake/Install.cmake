@@ -1,0 +1,56 @@
+# The installed layout, and the packages of it. The program finds its plugins and shipped files relative to itself,
+# so the folders' names are fixed and the whole can be moved. The build tree has the same layout, through links.
+include(CMakePackageConfigHelpers)
+
+set(package_folder lib/cmake/epipipe)
+set(shipped_folders examples models pipelines)
+# These are released for good. The other headers of core/sdk serve the shipped plugins only.
+set(public_headers convergence.hpp date.hpp diagnostic.hpp fit.hpp function.hpp job.hpp plugin.h plugin.hpp random.hpp
+                   table.hpp text.hpp value.hpp views.h)
+
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include/epipipe ${PROJECT_BINARY_DIR}/share/epipipe)
+foreach(header IN LISTS public_headers)
+  set(file ${PROJECT_SOURCE_DIR}/core/sdk/epipipe/${header})
+  file(CREATE_LINK ${file} ${PROJECT_BINARY_DIR}/include/epipipe/${header} SYMBOLIC)
+  install(FILES ${file} DESTINATION include/epipipe)
+endforeach()
+foreach(folder IN LISTS shipped_folders)
+  file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${folder} ${PROJECT_BINARY_DIR}/share/epipipe/${folder} SYMBOLIC)
+  install(DIRECTORY ${folder} DESTINATION share/epipipe
+          REGEX "/(\\.[^/]*_cache|__pycache__)$" EXCLUDE)
+endforeach()
+
+foreach(file IN ITEMS epipipe-config.cmake plugin.map)
+  configure_file(cmake/${file} ${package_folder}/${file} COPYONLY)
+endforeach()
+write_basic_package_version_file(${PROJECT_BINARY_DIR}/${package_folder}/epipipe-config-version.cmake
+                                 COMPATIBILITY AnyNewerVersion)
+install(DIRECTORY ${PROJECT_BINARY_DIR}/${package_folder}/ DESTINATION ${package_folder})
+
+install(TARGETS epipipe DESTINATION bin)
+get_directory_property(built_folders SUBDIRECTORIES)
+foreach(folder IN LISTS built_folders)
+  cmake_path(GET folder FILENAME name)
+  if(folder STREQUAL "${PROJECT_SOURCE_DIR}/plugins/${name}")
+    install(TARGETS ${name}_plugin DESTINATION lib/epipipe)
+  endif()
+endforeach()
+
+install(DIRECTORY docs DESTINATION share/doc/epipipe)
+install(FILES README.md DESTINATION share/doc/epipipe OPTIONAL)
+install(FILES LICENSE DESTINATION share/doc/epipipe RENAME copyright)
+
+set(CPACK_GENERATOR DEB TGZ)
+set(CPACK_PACKAGE_CONTACT "The epipipe developers")
+set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "Fits and forecasts from short epidemic models")
+set(CPACK_PACKAGE_DESCRIPTION
+    "Compiles a model with exact gradients, fits it to surveillance data, and writes\nforecasts and a report.")
+set(CPACK_PACKAGE_FILE_NAME epipipe-${PROJECT_VERSION}-linux-${CMAKE_SYSTEM_PROCESSOR})
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION science)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+# random.hpp includes Random123. LLVM and libcurl are loaded on first use, so no scan of the binaries finds them.
+set(CPACK_DEBIAN_PACKAGE_DEPENDS librandom123-dev)
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libllvm14, libcurl4, ca-certificates")
+include(CPack)

@@ -1,0 +1,1 @@
+epipipe_tests(install SOURCES install_test.cpp GROUPS slow)
