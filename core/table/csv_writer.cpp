@@ -1,73 +1,9 @@
 #include "core/table/csv_writer.hpp"
 
+#include <epipipe/csv_text.hpp>
+
 namespace epipipe {
-namespace {
 
-bool looks_like_formula(std::string_view text) {
-  const size_t first = text.find_first_not_of(" \t\r\n");
-  if (first == std::string_view::npos || first + 1 == text.size()) return false;
-  return std::string_view("=+-@").find(text[first]) != std::string_view::npos && !parse_number(text);
-}
-
-std::string field(const std::string& text) {
-  std::string inert = looks_like_formula(text) ? "'" + text : text;
-  // Semicolons and tabs too: a spreadsheet may split at them, and start a formula in the middle of the text.
-  if (inert.find_first_of(",;\t\"\r\n") == std::string::npos) return inert;
-  std::string quoted = "\"";
-  for (const char letter : inert) quoted.append(letter == '"' ? 2 : 1, letter);
-  return quoted + '"';
-}
-
-/// Spells each label and each date of a column once.
-class CellWriter {
- public:
-  explicit CellWriter(const Column& column) : column_(&column) {
-    for (const std::string& label : column.labels) labels_.push_back(field(label));
-  }
-
-  void write(size_t row, std::string& out) {
-    const double cell = column_->values[row];
-    if (std::isnan(cell)) return;
-    if (column_->kind == Kind::text) {
-      out += labels_[static_cast<size_t>(cell)];
-    } else if (column_->kind == Kind::date) {
-      const auto [entry, added] = dates_.try_emplace(static_cast<int>(cell));
-      if (added) entry->second = Date{entry->first}.iso();
-      out += entry->second;
-    } else {
-      out += number_text(cell);
-    }
-  }
-
- private:
-  const Column* column_;
-  std::vector<std::string> labels_;
-  std::unordered_map<int, std::string> dates_;
-};
-
-}  // namespace
-
-std::string to_csv(const Table& table) {
-  std::vector<CellWriter> writers;
-  std::vector<std::string> header;
-  for (const Column& column : table.columns) {
-    if (column.hidden()) continue;
-    writers.emplace_back(column);
-    header.push_back(field(column.name));
-  }
-  if (writers.empty()) return {};
-  std::string out = join(header, ",") + '\n';
-  for (size_t row = 0; row < table.rows(); ++row) {
-    const size_t start = out.size();
-    for (CellWriter& writer : writers) {
-      writer.write(row, out);
-      out += ',';
-    }
-    out.pop_back();
-    // Most readers skip an empty line, which is what the empty cell of a single column would be.
-    out += out.size() == start ? "\"\"\n" : "\n";
-  }
-  return out;
-}
+std::string to_csv(const Table& table) { return csv_text(table); }
 
 }  // namespace epipipe

@@ -5,8 +5,7 @@
 
 namespace epipipe {
 
-/// UTF-8 with commas, ISO dates and numbers that read back exactly. Hidden columns are left out. Text that a
-/// spreadsheet would run as a formula gets an apostrophe in front, which the CSV connector takes off again.
+/// The plugin headers' `csv_text`, compiled once and optimised: a run writes millions of cells.
 std::string to_csv(const Table& table);
 
 }  // namespace epipipe

@@ -1,1 +1,3 @@
-epipipe_add_plugin(combine SOURCES combine.cpp forecasts.cpp intervals.cpp plugin.cpp)
+epipipe_add_plugin(combine
+  SOURCES baseline.cpp combine.cpp forecasts.cpp hub.cpp intervals.cpp laws.cpp observations.cpp plugin.cpp score.cpp
+  USES Boost::headers)

@@ -1,5 +1,5 @@
-// One forecast from several: the mean or median of their quantiles, level by level.
-#include "forecasts.hpp"
+// One forecast from several: the mean or median of their quantiles, level by level, or their mixture.
+#include "laws.hpp"
 
 namespace epipipe::combine {
 namespace {
@@ -22,10 +22,8 @@ std::vector<Member> weighted_members(const Job& job) {
                      std::ranges::all_of(weights.items, is_weight) &&
                      std::ranges::any_of(weights.items, &Value::is_true);
   if (weights.given() && !sound) {
-    throw InputError(Diagnostic{.code = "bad-option",
-                                .headline = "`weights` must list one number for each step of `from`",
-                                .help = "none may be negative and one must be above 0; they need not add up to 1",
-                                .option = "weights"});
+    refuse("bad-option", "weights", "`weights` must list one number for each step of `from`",
+           "none may be negative and one must be above 0; they need not add up to 1");
   }
   std::vector<Member> members;
   members.reserve(steps.size());
@@ -57,19 +55,35 @@ double weighted_median(std::vector<Vote> votes) {
   return votes.back().value;
 }
 
+/// The quantile of the mixture of the members' distributions, by bisection: it lies between their own quantiles.
+double pooled(const std::vector<Vote>& votes, const std::vector<QuantileCurve>& curves, double level) {
+  double low = std::ranges::min(votes, {}, &Vote::value).value;
+  double high = std::ranges::max(votes, {}, &Vote::value).value;
+  std::vector<Vote> shares = votes;
+  for (int halving = 0; halving < 60; ++halving) {
+    const double middle = (low + high) / 2;
+    for (size_t i = 0; i < shares.size(); ++i) shares[i].value = curves[i].cdf(middle);
+    (weighted_mean(shares) < level ? low : high) = middle;
+  }
+  return high;
+}
+
 /// At the levels that all members with this task have, so that the result never falls as the level rises.
-Quantiles merge(const Task& task, const std::vector<Member>& members, bool by_median) {
+Quantiles merge(const Task& task, const std::vector<Member>& members, const std::string& method) {
   std::map<double, std::vector<Vote>> votes;
-  size_t voters = 0;
+  std::vector<QuantileCurve> curves;
   for (const Member& member : members) {
     const auto found = member.forecasts.find(task);
     if (found == member.forecasts.end()) continue;
-    ++voters;
+    curves.emplace_back(found->second);
     for (const auto& [level, value] : found->second) votes[level].push_back({value, member.weight});
   }
   Quantiles merged;
   for (const auto& [level, cast] : votes) {
-    if (cast.size() == voters) merged[level] = by_median ? weighted_median(cast) : weighted_mean(cast);
+    if (cast.size() < curves.size()) continue;
+    merged[level] = method == "pool"     ? pooled(cast, curves, level)
+                    : method == "median" ? weighted_median(cast)
+                                         : weighted_mean(cast);
   }
   return merged;
 }
@@ -78,12 +92,11 @@ void warn_of_gaps(const Job& job, const Member& member, const Forecasts& merged,
   const auto gap =
       std::ranges::find_if(merged, [&](const auto& entry) { return !member.forecasts.contains(entry.first); });
   if (gap == merged.end()) return;
-  const Task& task = gap->first;
   job.say({.level = Level::warning,
            .code = "member-missing",
            .headline = "`" + member.step + "` lacks " + std::to_string(merged.size() - member.forecasts.size()) +
-                       " of " + std::to_string(merged.size()) + " forecasts, first that of `" + task.target + "` on " +
-                       task.date.iso() + units.describe(task.unit),
+                       " of " + std::to_string(merged.size()) + " forecasts, first that of " +
+                       describe(gap->first, units),
            .help = "there the combination rests on the other members",
            .option = "from"});
 }
@@ -118,27 +131,24 @@ Table series_table(const Forecasts& forecasts, const Units& units) {
 void run_combine(const Job& job) {
   std::vector<Member> members = weighted_members(job);
   const std::vector<Table> tables = job.tables("from");
-  const auto first = std::ranges::find_if(tables, [](const Table& table) { return table.rows() > 0; });
-  if (first == tables.end()) {
+  if (first_filled(tables).rows() == 0) {
     job.emit(Table{});
     job.emit(Table{}, "forecast");
     return;
   }
-  Units units(job, *first);
+  Units units(job, first_filled(tables));
   for (size_t i = 0; i < members.size(); ++i) members[i].forecasts = read_forecasts(job, tables[i], "from", units);
   std::erase_if(members, [](const Member& member) { return member.weight == 0; });
 
   Forecasts merged;
   for (const Member& member : members) {
     for (const auto& [task, quantiles] : member.forecasts) {
-      if (!merged.contains(task)) merged[task] = merge(task, members, job.option("method").text == "median");
+      if (!merged.contains(task)) merged[task] = merge(task, members, job.option("method").text);
     }
   }
   if (merged.empty()) {
-    throw InputError(Diagnostic{.code = "no-forecast",
-                                .headline = "the steps of `from` have no forecast to combine",
-                                .help = "check `targets` and `origin`, and that those steps have a `horizon`",
-                                .option = "from"});
+    refuse("no-forecast", "from", "the steps of `from` have no forecast to combine",
+           "check `targets` and `origin`, and that those steps have a `horizon`");
   }
   for (const Member& member : members) warn_of_gaps(job, member, merged, units);
   job.emit(series_table(merged, units));

@@ -3,6 +3,7 @@
 
 #include <epipipe/groups.hpp>
 #include <map>
+#include <set>
 
 namespace epipipe::combine {
 
@@ -22,6 +23,7 @@ using Quantiles = std::map<double, double>;
 using Forecasts = std::map<Task, Quantiles>;
 
 inline constexpr double median_level = 0.5;
+inline constexpr int week = 7;
 
 /// The combinations of the `by` columns that a job has met, in all its tables.
 class Units {
@@ -32,6 +34,8 @@ class Units {
   std::vector<size_t> of_rows(const Table& table, const std::string& option);
   /// The `by` columns, with a row for each of these units.
   Table columns(const std::vector<size_t>& units) const { return table_.take(units); }
+  /// The cells of its `by` columns, with commas between them.
+  std::string name(size_t unit) const;
   /// As " for location = 4", or empty if there are no keys.
   std::string describe(size_t unit) const;
 
@@ -41,8 +45,9 @@ class Units {
   Table table_;
 };
 
-/// Reads a hubverse table, or the dates after the origin in a table with a column for each of the job's `targets`.
-/// The origin is the row's `origin_date`, else the job's option `origin`. `option` is the one that named the table.
+/// Reads a hubverse table, one in the older hub layout, or the dates after the origin in a table with a column for each
+/// of the job's `targets`. The origin is the row's `origin_date`, else the job's option `origin`. `option` is the one
+/// that named the table.
 Forecasts read_forecasts(const Job& job, const Table& table, const std::string& option, Units& units);
 
 /// The columns that name these tasks, with a row for each.
@@ -53,7 +58,23 @@ Table hubverse_table(const Forecasts& forecasts, const Units& units);
 /// The numbers or dates of a column. Throws InputError if it is absent or holds something else.
 const std::vector<double>& cells(const Table& table, const std::string& name, Kind kind, const std::string& option);
 
+/// The forecasts of all steps of `from`, by their column `model_id`, or else by the name of the step.
+std::map<std::string, Forecasts> read_models(const Job& job, const std::vector<Table>& tables, Units& units);
+
+/// The first that has rows, or else an empty one.
+const Table& first_filled(const std::vector<Table>& tables);
+
+/// As "`cases` on 2021-03-01 for location = 4".
+std::string describe(const Task& task, const Units& units);
+
+[[noreturn]] void refuse(const std::string& code, const std::string& option, const std::string& headline,
+                         const std::string& help);
+
+void run_baseline(const Job& job);
 void run_combine(const Job& job);
+void run_ensemble(const Job& job);
+void run_hub(const Job& job);
 void run_intervals(const Job& job);
+void run_score(const Job& job);
 
 }  // namespace epipipe::combine

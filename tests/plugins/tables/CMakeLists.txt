@@ -1,2 +1,2 @@
 # The steps are run as users run them, in a pipeline. That serves the plugin `combine` too.
-epipipe_tests(tables SOURCES combine_test.cpp one_step.cpp tables_test.cpp)
+epipipe_tests(tables SOURCES combine_test.cpp one_step.cpp tables_test.cpp GROUPS shared)
