@@ -13,6 +13,27 @@ double heap_bytes() {
   return static_cast<double>(heap.uordblks + heap.hblkhd);
 }
 
+/// The median of five batches that last `seconds` together. Shorter ones go first, to find the batch's size and to warm
+/// up the caches and any compiler.
+template <class Work>
+double seconds_a_call(const Work& work, double seconds) {
+  constexpr size_t batches = 5;
+  std::vector<double> times;
+  for (size_t batch = 1; times.size() < batches;) {
+    const double before = cpu_seconds();
+    for (size_t i = 0; i < batch; ++i) work();
+    const double elapsed = cpu_seconds() - before;
+    if (elapsed * batches >= seconds) {
+      times.push_back(elapsed / static_cast<double>(batch));
+    } else {
+      times.clear();
+      batch *= 2;
+    }
+  }
+  std::sort(times.begin(), times.end());
+  return times[batches / 2];
+}
+
 void run(const epipipe::Job& job) {
   const auto& view = job.view<epi_density_view>(EPI_VIEW_DENSITY);
   epipipe::Fit fit{.converged = true, .estimate = job.start(0, *view.unknowns)};
@@ -30,16 +51,7 @@ void run(const epipipe::Job& job) {
   const double value = std::accumulate(terms.begin(), terms.end(), 0.0);
   if (!std::isfinite(value)) throw std::runtime_error("the density is not finite at the start");
 
-  // Batches double until one is long enough; the earlier ones warm up the caches and any compiler.
-  size_t batch = 1;
-  double elapsed = 0;
-  while (elapsed < job.option("seconds").number) {
-    batch *= 2;
-    const double before = cpu_seconds();
-    for (size_t i = 0; i < batch; ++i) evaluate();
-    elapsed = cpu_seconds() - before;
-  }
-  fit.record("gradient_seconds", elapsed / static_cast<double>(batch));
+  fit.record("gradient_seconds", seconds_a_call(evaluate, job.option("seconds").number));
   fit.record("log_density", value);
   const double heap = heap_bytes();
   const epipipe::Caller another(reverse);
@@ -50,12 +62,14 @@ void run(const epipipe::Job& job) {
 }  // namespace
 
 const epi_plugin* epipipe_plugin() {
-  static const epipipe::Plugin plugin("stopwatch", "1",
-                                      {{.kind = EPI_BACKEND,
-                                        .name = "stopwatch",
-                                        .help = "Times the gradient of the log density",
-                                        .options = {{"seconds", EPI_OPTION_NUMBER, "0.2", "The least time to measure"}},
-                                        .view = EPI_VIEW_DENSITY,
-                                        .run = run}});
+  static const epipipe::Plugin plugin(
+      "stopwatch", "1",
+      {{.kind = EPI_BACKEND,
+        .name = "stopwatch",
+        .help = "Times the gradient of the log density",
+        .options = {{"seconds", EPI_OPTION_NUMBER, "0.4", "The least time to measure"},
+                    {"draws", EPI_OPTION_INTEGER, "0", "None, so that little else is done"}},
+        .view = EPI_VIEW_DENSITY,
+        .run = run}});
   return plugin.get();
 }

@@ -54,7 +54,7 @@ class Size:
     force: str = ""
 
 
-def gradient(bench: Bench, size: Size) -> Figures:
+def gradient(bench: Bench, size: Size, *options: str) -> Figures:
     folder = bench.scratch("scaling")
     (folder / "model.epi").write_text(size.model.format(groups=size.groups, force=size.force))
     first = datetime.date(2020, 1, 1)
@@ -63,7 +63,9 @@ def gradient(bench: Bench, size: Size) -> Figures:
         for day, group in itertools.product(range(size.days), range(size.groups))
     ]
     (folder / "cases.csv").write_text("date,group,cases\n" + "".join(lines))
-    return bench.gradient("fit", folder / "model.epi", "--data", folder / "cases.csv", "--backend", "stopwatch")
+    return bench.gradient(
+        "fit", folder / "model.epi", "--data", folder / "cases.csv", "--backend", "stopwatch", *options
+    )
 
 
 def seir_arithmetic(strata: int) -> int:
@@ -83,7 +85,9 @@ def rows(bench: Bench) -> Iterator[Row]:
         ),
     ]
     for name, small, large, arithmetic in comparisons:
-        before, after = bench.in_turn(*(functools.partial(gradient, bench, size) for size in (small, large)))
+        # Compiled at once, because by default a large model waits longer before it is worth compiling.
+        jobs = [functools.partial(gradient, bench, size, "--evaluator", "jit") for size in (small, large)]
+        before, after = bench.in_turn(*jobs)
         for figure, label in ("gradient_seconds", "time"), ("workspace_bytes", "memory"):
             growth = after[figure] / before[figure]
             yield Row(f"Growth of a gradient's {label}, {name}", "times", growth, target=arithmetic)

@@ -2,6 +2,8 @@
 #include <epipipe/mode.hpp>
 #include <epipipe/plugin.hpp>
 
+#include "compare.hpp"
+#include "evidence.hpp"
 #include "truncated_normal.hpp"
 
 namespace epipipe::map {
@@ -17,21 +19,24 @@ std::vector<double> transform(const epi_function* function, const std::vector<do
 }
 
 /// The Jacobian of the coordinates is left out, so that the mode is that of the unknowns themselves.
-Mode find_posterior_mode(const Job& job, const epi_density_view& view) {
-  Caller density(derivative(view.log_density, EPI_REVERSE));
-  const Objective objective = [&](const double* point, double* gradient) {
+Objective log_posterior(Caller& density) {
+  return [&density](const double* point, double* gradient) {
     Terms weights{};
     weights[EPI_LOG_LIKELIHOOD] = weights[EPI_LOG_PRIOR] = 1;
     Terms terms{};
     density({point, weights.data()}, {terms.data(), gradient});
     return terms[EPI_LOG_LIKELIHOOD] + terms[EPI_LOG_PRIOR];
   };
+}
+
+Bounds bounds_of(const epi_density_view& view) { return {{view.lower, view.dimension}, {view.upper, view.dimension}}; }
+
+Mode find_posterior_mode(const Job& job, const epi_density_view& view, const Objective& objective) {
   const std::vector<std::vector<double>> given = optimiser_starts(job, *view.unknowns);
   std::vector<std::vector<double>> starts;
   starts.reserve(given.size());
   for (const std::vector<double>& start : given) starts.push_back(transform(view.from_unknowns, start));
-  const Bounds bounds{{view.lower, view.dimension}, {view.upper, view.dimension}};
-  Mode mode = find_mode(objective, starts, bounds, mode_settings(job));
+  Mode mode = find_mode(objective, starts, bounds_of(view), mode_settings(job));
   if (mode.verdict != Verdict::no_start) return mode;
 
   const std::string cause = view.explain(&view, given.front().data());
@@ -108,12 +113,6 @@ bool has_proper_prior(const epi_density_view& view) {
   return std::none_of(parameters.begin(), parameters.end(), [](double value) { return std::isnan(value); });
 }
 
-/// Laplace's integral over the coordinates that are not on a bound.
-double log_evidence(const Mode& mode, double log_jacobian) {
-  const double volume = static_cast<double>(mode.spread.free.size()) * std::log(2 * std::numbers::pi);
-  return mode.value + log_jacobian + (volume - mode.spread.curvature.log_determinant()) / 2;
-}
-
 void run(const Job& job) {
   const auto& view = job.view<epi_density_view>(EPI_VIEW_BOUNDED_DENSITY);
   if (view.dimension == 0) {
@@ -121,7 +120,9 @@ void run(const Job& job) {
         .code = "nothing-to-fit", .headline = "the model has no unknowns", .help = "use `simulate`", .option = "use"});
   }
   const size_t draws = count_option(job, "draws", 0);
-  const Mode mode = find_posterior_mode(job, view);
+  Caller density(derivative(view.log_density, EPI_REVERSE));
+  const Objective objective = log_posterior(density);
+  const Mode mode = find_posterior_mode(job, view, objective);
   const std::vector<double> terms = transform(view.log_density, mode.point);
 
   Fit fit{.converged = report_verdict(job, mode, view.names), .estimate = transform(view.to_unknowns, mode.point)};
@@ -131,7 +132,11 @@ void run(const Job& job) {
   fit.record("evaluations", static_cast<double>(mode.evaluations));
   if (fit.converged) add_covariance(job, view, mode, fit);
   if (fit.converged && mode.spread.curvature.is_definite()) {
-    if (has_proper_prior(view)) fit.record("log_evidence", log_evidence(mode, terms[EPI_LOG_JACOBIAN]));
+    if (has_proper_prior(view)) {
+      const double log_jacobian = terms[EPI_LOG_JACOBIAN];
+      fit.record("log_evidence", log_jacobian + log_evidence(mode));
+      fit.record("log_evidence_unit_free", log_jacobian + unit_free_log_evidence(mode, objective, bounds_of(view)));
+    }
     if (draws > 0) add_draws(job, view, mode, draws, fit);
   } else if (fit.converged) {
     job.say({.level = Level::warning,
@@ -155,6 +160,14 @@ const epi_plugin* epipipe_plugin() {
                     {"max_evaluations", EPI_OPTION_INTEGER, "10000", "Of the density, for each start"},
                     {"tolerance", EPI_OPTION_NUMBER, "1e-8", "Stop once the log density can gain less than this"}},
         .view = EPI_VIEW_BOUNDED_DENSITY,
-        .run = epipipe::map::run}});
+        .run = epipipe::map::run},
+       {.kind = EPI_TABLE_STEP,
+        .name = "compare",
+        .help = "Tabulates fits of several models to the same data, with their gains in evidence",
+        .options = {{"from", EPI_OPTION_STEPS, nullptr, "The model steps; each of their jobs is a row", nullptr, true},
+                    {"baseline", EPI_OPTION_TEXT, nullptr, "The variant or step to measure from; default: the first"},
+                    {"by", EPI_OPTION_TEXTS, nullptr, "Keys that tell data sets apart; each is compared by itself"},
+                    {"parameters", EPI_OPTION_TEXTS, nullptr, "Parameters to show, with their standard errors"}},
+        .run = epipipe::map::compare}});
   return plugin.get();
 }

@@ -57,6 +57,90 @@ TEST_CASE("map leaves a parameter on a bound out of the evidence") {
   CHECK(fit.statistic("log_evidence") == Approx(fit.statistic("log_posterior") + (log_two_pi - std::log(5.25)) / 2));
 }
 
+TEST_CASE("the unit-free evidence is the integral up to a bound, in any unit") {
+  // The mode of b would be at 0.8. On a bound or beside one, the density is a normal that is cut there.
+  const double bound = GENERATE(0.5, 1.0);
+  const double unit = GENERATE(1.0, 1000.0);
+  const std::string range = number_text(-5 * unit) + ", " + number_text(bound * unit);
+  const Fitted fit("data y\nparam a ~ Normal(0, 1000)\nparam b in [" + range + "] ~ Uniform(" + range + ")\n" +
+                       "observe y ~ Normal(a + b / " + number_text(unit) + " * t, 1)\n",
+                   map + "draws = 0", five_days);
+  CAPTURE(bound, unit, fit.messages());
+  REQUIRE(fit.status() == 0);
+  // The residual sum of squares is 3.6, X'X has determinant 50, and b has variance 1/10.
+  const double uncut = -(4 * log_two_pi + 3.6 + std::log(50)) / 2 - std::log(1000 * (bound + 5));
+  const double inside = std::erfc((0.8 - bound) * std::sqrt(5)) / 2;
+  CHECK(fit.statistic("log_evidence_unit_free") == Approx(uncut + std::log(inside)).margin(1e-4));
+}
+
+const std::string family = R"(data y
+param m ~ Normal(0, 2)
+observe y ~ Normal(m, 1)
+variant free { param m ~ Normal(0, 2) }
+variant tight { param m ~ Normal(0, 1) }
+variant flat {
+  param a in [1, 3] ~ Uniform(1, 3)
+  param b in [0, 9] ~ Uniform(0, 9)
+  m = a * b
+}
+)";
+const std::string each_variant = map + R"(draws = 0
+each = { variant = ["tight", "free", "flat"] }
+variants = "{variant}"
+)";
+
+TEST_CASE("compare gives log Bayes factors, and the reason where it has none") {
+  const Fitted run(family, each_variant + "[steps.all]\nuse = 'compare'\nfrom = 'fit'\nparameters = 'm'", five_days);
+  INFO(run.messages());
+  const Csv table = run.table("table", "all");
+  const Csv free = table.where({{"variant", "free"}});
+  CHECK(table.where({{"variant", "tight"}}).number("evidence_gain") == 0);
+  CHECK(free.number("evidence_gain") == Approx((std::log(6.0 / 21) + 225 / 5.25 - 225.0 / 6) / 2));
+  CHECK(free.number("unit_free_gain") == Approx(free.number("evidence_gain")));
+  CHECK(free.number("m_sd") == Approx(1 / std::sqrt(5.25)));
+  const Row flat = table.where({{"variant", "flat"}}).rows.at(0);
+  CHECK(flat.at("evidence_gain").empty());
+  CHECK(flat.at("remark") == "the Hessian is not positive definite");
+  CHECK(run.says("no gain in evidence for variant = flat"));
+}
+
+TEST_CASE("compare takes several steps, and no gain across windows") {
+  const Fitted run(family, map + R"(draws = 0
+[steps.tighter]
+like = "fit"
+variants = "tight"
+[steps.shorter]
+like = "fit"
+window = { end = 4 }
+[steps.all]
+use = "compare"
+from = ["tighter", "fit", "shorter"]
+baseline = "fit")",
+                   five_days);
+  INFO(run.messages());
+  const Csv table = run.table("table", "all");
+  CHECK(table.where({{"step", "tighter"}}).number("evidence_gain") < 0);
+  CHECK(std::isnan(table.where({{"step", "shorter"}}).number("posterior_gain")));
+  CHECK(run.says("its window is not the baseline's"));
+}
+
+TEST_CASE("compare keeps data sets apart, and offers the near name of a baseline") {
+  const std::string options = map + R"(draws = 0
+each = [{ last = [4, 5] }, { variant = ["tight", "free"] }]
+variants = "{variant}"
+window = { end = "{last}" }
+[steps.all]
+use = "compare"
+from = "fit"
+by = "last"
+)";
+  const Csv table = Fitted(family, options + "baseline = 'free'", five_days).table("table", "all");
+  CHECK(table.where({{"variant", "free"}}).numbers("evidence_gain") == std::vector<double>{0, 0});
+  const Fitted misspelt(family, options + "baseline = 'fre'", five_days);
+  CHECK(misspelt.status() == 2);
+  CHECK(misspelt.says("did you mean `free`?"));
+}
+
 TEST_CASE("without priors map gives maximum likelihood, and no evidence") {
   const Fitted fit("data y\nparam m\nparam s > 0\nobserve y ~ Normal(m, s)\n", map + "draws = 0", five_days);
   REQUIRE(fit.status() == 0);

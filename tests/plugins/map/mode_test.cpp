@@ -146,6 +146,33 @@ TEST_CASE("a search that does not end at a maximum says so") {
   CHECK(search(banana, {-1.2, 1}, {}, {}, {.max_evaluations = 5}).verdict == Verdict::exhausted);
 }
 
+TEST_CASE("many bounded coordinates on different scales, and a start at their mode costs one Hessian") {
+  // In u = log x, a chain of tightly coupled normals whose ends are pulled apart, past the bounds.
+  constexpr size_t size = 40;
+  const Objective chain = [](const double* x, double* gradient) {
+    double value = 0;
+    std::fill_n(gradient, size, 0.0);
+    for (size_t i = 0; i < size; ++i) {
+      const double pull = std::log(x[i]) - (static_cast<double>(i) - 20);
+      const double link = i > 0 ? std::log(x[i] / x[i - 1]) - 0.3 : 0;
+      value -= pull * pull / 2 + 500 * link * link;
+      gradient[i] -= (pull + 1000 * link) / x[i];
+      if (i > 0) gradient[i - 1] += 1000 * link / x[i - 1];
+    }
+    return value;
+  };
+  const Numbers lower(size, 0.01);
+  const Numbers upper(size, 100);
+  const Mode mode = search(chain, Numbers(size, 1), lower, upper);
+  REQUIRE(mode.verdict == Verdict::maximum);
+  CHECK(mode.point.front() == 0.01);
+  CHECK(mode.point.back() == 100);
+  for (const size_t i : mode.spread.free) CHECK(std::abs(mode.gradient[i] * mode.point[i]) < 1e-2);
+  const Mode again = search(chain, mode.point, lower, upper, {.tolerance = 1e-3});
+  CHECK(again.verdict == Verdict::maximum);
+  CHECK(again.evaluations < 3 * size);
+}
+
 TEST_CASE("what the objective throws comes through NLopt") {
   int calls = 0;
   const Objective objective = [&](const double* x, double* gradient) {
