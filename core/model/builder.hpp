@@ -37,6 +37,8 @@ class Builder {
   Lowered& lowered() { return lowered_; }
   const Lowered& lowered() const { return lowered_; }
   Origin origin() const { return purpose_.origin; }
+  /// Faults of the data need to be looked for only then.
+  bool is_first() const { return is_first_; }
 
   Term add_unknown(const Site& site);
   /// The deviation of a state from its mean path, which only a back-end that integrates it out can draw.

@@ -14,14 +14,10 @@ constexpr int usual_noisy_steps = 8;
 
 /// The same term one step earlier.
 Term step_before(Lowering& l, Term term) {
-  graph::Substitution earlier;
-  for (const NodeId id : graph::nodes_below(l.graph, std::array{term.id})) {
-    const graph::Node node = l.graph.node(id);
-    if (node.op == graph::Op::load && node.varies) earlier[id] = l.graph.series(node.array, node.index - 1);
-    if (node.op != graph::Op::dot) continue;
-    earlier[id] = l.graph.series(l.graph.store(l.graph.term(id), {l.first_step() - 1, graph::far}), -1);
-  }
-  return graph::substitute(l.graph, std::array{term.id}, earlier, l.graph)[0];
+  const graph::Node node = term.node();
+  if (!node.varies) return term;
+  if (node.op == graph::Op::load) return l.graph.series(node.array, node.index - 1);
+  return l.graph.series(l.graph.store(term, {l.first_step() - 1, graph::far}), -1);
 }
 
 }  // namespace

@@ -54,6 +54,7 @@ class Dynamics {
   Term dwell_rate(const Statement& flow, const Value& laws, size_t element, Stock& source);
   Dims add_transfers(const Statement& flow, std::vector<Transfer>& transfers);
   void check_rate(const Transfer& transfer) const;
+  void check_drains(const std::vector<Transfer>& transfers) const;
   Value noise_of(const Statement& flow, const Brackets& brackets, size_t combination, const Dims& dims);
   model::Reactions new_states();
   /// Returns the state that counts the transfer, or `none`.

@@ -1,4 +1,7 @@
 // From compartment and flow statements to stocks and the transfers between them.
+#include <fmt/core.h>
+
+#include "core/graph/rewrite.hpp"
 #include "dsl/lower/dynamics.hpp"
 #include "dsl/lower/rules.hpp"
 
@@ -181,6 +184,34 @@ void Dynamics::check_rate(const Transfer& transfer) const {
   l_.fail(transfer.flow->value->span, "rate-counts-source",
           "`at` takes a rate per head of `" + source + "`, but this one already multiplies by `" + source + "`",
           "leave `" + source + "` out of the rate, or write `total` in place of `at`");
+}
+
+/// Nothing stops a total from taking more than there is. Where the data alone would, no fit can be right.
+void Dynamics::check_drains(const std::vector<Transfer>& transfers) const {
+  const Range steps = l_.builder.lowered().all;
+  for (const Transfer& transfer : transfers) {
+    if (transfer.flow->rate.text != "total" || transfer.source == graph::none) continue;
+    if (std::ranges::count(transfers, transfer.source, &Transfer::target) > 0) continue;
+    const auto start = graph::known_values(stocks_[static_cast<size_t>(transfer.source)].start);
+    const Term middle = l_.graph.constant(0.5);
+    const Term rate = graph::substitute(l_.graph, std::array{transfer.rate.id},
+                                        {{to_go_.id, middle}, {piece_start_.id, middle}}, l_.graph)[0];
+    const auto rates = start ? graph::known_values(rate, steps) : std::nullopt;
+    double taken = 0;
+    for (int t = steps.begin; rates && t < steps.end; ++t) {
+      taken += (*rates)[static_cast<size_t>(t - steps.begin)];
+      if (!(taken > start->front() * (1 + 1e-9))) continue;
+      const Declaration* source = compartment_at(l_, transfer.flow->items[0]);
+      const Value& numbers = numbers_.at(source);
+      const auto element = static_cast<size_t>(transfer.source - number_of(numbers[0]));
+      const std::string date = l_.builder.lowered().text_of(l_.date_of(l_.window_of(numbers.dims, element), t));
+      l_.fail(transfer.flow->value->span, "compartment-emptied",
+              fmt::format("by {} this flow has taken {:.4g} from `{}`, which began with {:.4g} and has no inflow", date,
+                          taken, l_.quantity(source->label(), numbers, element, {}).variable.label(), start->front()),
+              "check that its data is per step, not cumulative; or limit it by what is left, as min(doses, " +
+                  source->label() + ")");
+    }
+  }
 }
 
 }  // namespace epipipe::dsl

@@ -111,7 +111,9 @@ Value Lowering::value_of(const Declaration& declaration) {
     if (!in_solver && (entry.past || declaration.initial != nullptr)) define_past(declaration, lowered);
   }
   const Value value = memo.value_or(Value{});
-  if (in_solver || declaration.initial == nullptr) return in_solver ? value : held(*this, value);
+  if (in_solver) return value;
+  if (declaration.kind != Kind::state && !declaration.is_recurrence && declaration.initial == nullptr)
+    return held(*this, value);
   return held(*this, value, [&] {
     return past_of(declaration).map([this](Term load) { return graph.series(load.node().array, -1); });
   });

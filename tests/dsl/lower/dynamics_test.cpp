@@ -106,9 +106,9 @@ TEST_CASE("a random walk drives a rate") {
 TEST_CASE("a walk that drives transmission is sampled as the log of its flow") {
   const std::string stocks =
       "compartment S = 990\ncompartment I = 10\nflow f: S -> I at exp(w) * I / 1000\nflow I -> outside at 0.2\n";
-  const std::string body =
-      GENERATE_COPY(stocks, stocks + "dynamics ode with solver = heun, inputs = linear\n",
-                    std::string("f = if t == 1 then 10 else exp(w + 1) * convolve(f, [0, 0.5, 0.5])\n"));
+  const std::array<std::string, 3> bodies{stocks, stocks + "dynamics ode with solver = heun, inputs = linear\n",
+                                          "f = if t == 1 then 10 else exp(w + 1) * convolve(f, [0, 0.5, 0.5])\n"};
+  const std::string& body = bodies.at(GENERATE(0U, 1U, 2U));
   Trial trial(
       body + "data y\nparam s > 0 ~ Normal(0, 1)\nstate w ~ Normal(w[t-1], s)\nobserve y ~ Poisson(f)\noutput f", 3);
   const auto& view = trial.data("y", {9, 12, 20}).view<epi_walk_view>(EPI_VIEW_WALKS);

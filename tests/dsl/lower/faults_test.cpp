@@ -97,6 +97,12 @@ TEST_CASE("a value outside the support is named with its date") {
   CHECK(fault("y ~ Poisson(1) where y >= 0", -6).code.empty());
 }
 
+TEST_CASE("data that would empty a compartment is refused with the date") {
+  Trial trial("data doses\ncompartment S = 10\nflow S -> outside total doses\noutput S", 3);
+  CHECK(trial.data("doses", {4, 7, 1}).fault().headline ==
+        "by 2021-03-02 this flow has taken 11 from `S`, which began with 10 and has no inflow");
+}
+
 TEST_CASE("a missing datum that reaches a fitted mean, a rate or a forecast is named") {
   const std::string text = "data x, y\nparam a > 0 ~ Normal(1, 1)\nobserve y ~ Poisson(a * x)";
   CHECK(Trial(text, 3).data("x", {1, gap, 1}).data("y", {1, 1, 1}).fault().headline ==
