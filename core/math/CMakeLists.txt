@@ -7,7 +7,7 @@ function(epipipe_kernel_set name)
   add_library(kernels_${name} OBJECT kernel_set.cpp)
   target_link_libraries(kernels_${name} PRIVATE core_headers)
   target_compile_definitions(kernels_${name} PRIVATE KERNEL_SET=${name}_kernels)
-  target_compile_options(kernels_${name} PRIVATE -O3 -fno-tree-loop-vectorize -ffp-contract=fast ${ARGN})
+  target_compile_options(kernels_${name} PRIVATE -O3 -fno-tree-vectorize -ffp-contract=fast ${ARGN})
   target_sources(epipipe_math PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
 endfunction()
 
