@@ -28,13 +28,13 @@ std::string Project::run_well(const std::vector<std::string>& arguments) const {
 
 void check_whole_forecast(const Project& project) {
   std::map<std::string, std::vector<double>> tasks;
-  for (const char* table : {"combined/forecast", "beds/forecast"}) {
-    for (const Row& row : project.result(table).rows) {
-      tasks[row.at("location") + " " + row.at("target") + " " + row.at("horizon")].push_back(
+  for (const std::string step : {"ensemble", "combined", "beds"}) {
+    for (const Row& row : project.result(step + "/forecast").rows) {
+      tasks[step + " " + row.at("location") + " " + row.at("target") + " " + row.at("horizon")].push_back(
           std::stod(row.at("value")));
     }
   }
-  CHECK(tasks.size() == 10 * (3 * 14 + 2));
+  CHECK(tasks.size() == 10 * (4 * 14 + 2 * 2));
   for (const auto& [task, values] : tasks) {
     INFO(task);
     REQUIRE((values.size() == 23 && std::ranges::is_sorted(values) && values.front() >= 0 &&
