@@ -2,6 +2,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/one_model.hpp"
+#include "core/pipeline/backtest.hpp"
 
 namespace epipipe::cli {
 namespace {
@@ -34,6 +35,13 @@ void check_pipeline(const Arguments& arguments, Session& session) {
                                 .help = "its steps name their variants; change them with --set STEP.variants=NAME"});
   }
   const Plan plan(named_pipeline(arguments), {arguments.data_folder}, session.toolkit());
+  const Value& backtest = plan.pipeline().backtest.values;
+  if (backtest["first"].given() && backtest["last"].given()) {
+    const Assignment first_origin_only{"every", "100000 weeks"};
+    const Backtest checked(
+        {arguments.subject, parse_assignments(arguments.assignments), {first_origin_only}, arguments.data_folder},
+        session.toolkit());
+  }
   std::vector<Diagnostic> notices = plan.notices();
   std::erase_if(notices, [](const Diagnostic& notice) { return notice.code == "simulated-data"; });
   session.console().say(notices);

@@ -62,15 +62,11 @@ void Console::say(const std::string& step, const std::vector<Notice>& notices) {
   }
 }
 
-void Console::show(const Progress& progress) {
-  show(fmt::format("{:.0f} s  steps {}/{}  jobs {}/{}  {}", seconds(), progress.steps_done, progress.steps,
-                   progress.jobs_done, progress.jobs_known, join(progress.running)));
-}
-
 void Console::show(const std::string& line) {
   if (!is_terminal_) return;
   // A line that wraps cannot be written over.
-  to_standard_error(std::string(erase_line) + printable(line.substr(0, terminal_width() - 1)));
+  to_standard_error(std::string(erase_line) +
+                    printable(fmt::format("{:.0f} s  {}", seconds(), line).substr(0, terminal_width() - 1)));
   showing_progress_ = true;
 }
 

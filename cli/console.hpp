@@ -18,7 +18,7 @@ class Console {
 
   /// Only on a terminal: one line, written over and over.
   void show(const std::string& line);
-  void show(const Progress& progress);
+
   void clear_progress();
 
   double seconds() const;

@@ -29,7 +29,12 @@ class TemporaryFolder {
 }  // namespace
 
 int eval_command(const Arguments& arguments, Session& session) {
-  const Plan plan(named_pipeline(arguments), {arguments.data_folder, {arguments.step}}, session.toolkit());
+  Pipeline pipeline = named_pipeline(arguments);
+  for (StepDefinition& step : pipeline.steps) {
+    // The point is given, and a search for starts can take longer than all else.
+    if (step.name == arguments.step && step.settings.values["starts"].given()) step.settings.values.set("starts", {});
+  }
+  const Plan plan(std::move(pipeline), {arguments.data_folder, {arguments.step}}, session.toolkit());
   RunOptions options = session.options();
   std::optional<TemporaryFolder> scratch;
   if (!arguments.out) options.out = scratch.emplace().path();

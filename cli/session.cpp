@@ -6,6 +6,7 @@
 #include "core/graph/evaluator.hpp"
 #include "core/pipeline/output_folder.hpp"
 #include "core/pipeline/signals.hpp"
+#include "core/pipeline/slurm.hpp"
 #include "core/pipeline/workers.hpp"
 #include "dsl/dsl.hpp"
 
@@ -31,13 +32,47 @@ std::string job_counts(const RunOutcome& outcome) {
   return text;
 }
 
+Diagnostic nothing_written(const Plan& plan, const RunOutcome& outcome, const fs::path& out) {
+  Diagnostic note{.level = Level::note,
+                  .headline = "no results were written; any earlier ones in `" + out.string() + "` are unchanged"};
+  for (size_t i = 0; i < outcome.steps.size(); ++i) {
+    // Such a step was made from the command line, so there is no file in which to follow the advice above.
+    if (!plan.steps()[i].settings().places.contains("use") && plan.steps()[i].use.kind == StepKind::connector &&
+        outcome.steps[i].status() == Status::bad_input) {
+      note.help = "give options for reading the file as --set " + outcome.steps[i].name + ".OPTION=VALUE";
+    }
+  }
+  return note;
+}
+
+fs::path default_out(const Arguments& arguments) {
+  const std::string name = fs::path(arguments.subject).stem();
+  return fs::path("results") / (arguments.command == "backtest" ? name + "_backtest" : name);
+}
+
+/// On a cluster a thread is asked for, not assumed.
+size_t thread_count(const Arguments& arguments) {
+  if (arguments.jobs > 0) return arguments.jobs;
+  return arguments.executor == "slurm" ? 1 : available_processors();
+}
+
+SlurmOptions slurm_options(const Arguments& arguments) {
+  SlurmOptions slurm{arguments.words, {fmt::format("--cpus-per-task={}", thread_count(arguments))}, arguments.tasks};
+  slurm.command.front() = fs::read_symlink("/proc/self/exe");
+  for (const auto& [option, value] : arguments.sbatch) {
+    if (value) slurm.sbatch_options.push_back(option + '=' + *value);
+  }
+  return slurm;
+}
+
 }  // namespace
 
 Session::Session(const Arguments& arguments, Console& console)
-    : console_(console),
+    : arguments_(arguments),
+      console_(console),
       toolkit_{.compile = dsl::compile, .evaluate_rows = dsl::evaluate_rows, .version = EPIPIPE_VERSION},
-      options_{arguments.out.value_or(fs::path("results") / fs::path(arguments.subject).stem()),
-               arguments.jobs > 0 ? arguments.jobs : available_processors(), arguments.seed, arguments.force} {
+      options_{arguments.out.value_or(default_out(arguments)), thread_count(arguments), arguments.seed,
+               arguments.force} {
   if (options_.out.empty()) {
     throw InputError(Diagnostic{.code = "invalid-argument", .headline = "--out is empty", .help = "give it a folder"});
   }
@@ -70,23 +105,32 @@ void Session::choose_evaluator(const std::optional<std::string>& name) {
 RunObserver Session::observer(const Plan& plan) {
   const auto say = [this, &plan](const std::string& name, std::vector<Notice> notices) {
     // What is merely worth noting about a fit that only serves other steps stays in run.json.
-    const Step* step = name.empty() ? nullptr : &plan.steps()[plan.index_of(name)];
+    const size_t index = plan.index_of(name);
+    const Step* step = index < plan.steps().size() ? &plan.steps()[index] : nullptr;
     if (step != nullptr && step->runs_model() && step->is_hidden()) {
       std::erase_if(notices, [](const Notice& notice) { return notice.diagnostic.level == Level::note; });
     }
     console_.say(name, notices);
   };
-  return {say, [this](const Progress& progress) { console_.show(progress); }};
+  return {say, [this](const std::string& line) { console_.show(line); }};
 }
 
-int Session::run(const Plan& plan, const Summary& summary) {
+int Session::run(const Plan& plan, const Summary& summary, const Groundwork& groundwork) {
+  const std::vector<const Plan*> heavy = groundwork.plans.empty() ? std::vector{&plan} : groundwork.plans;
   handle_signals();
-  const RunOutcome outcome = run_pipeline(plan, options_, observer(plan));
+  if (arguments_.task) {
+    run_slurm_task(heavy, *arguments_.task, options_);
+    return exit_done;
+  }
+  const auto prepare = [&](const Cache& cache) {
+    const bool on_slurm = arguments_.executor == "slurm";
+    if (on_slurm && !run_on_slurm(heavy, slurm_options(arguments_), options_, cache, observer(plan))) return false;
+    return !groundwork.run || groundwork.run(cache);
+  };
+  const RunOutcome outcome = run_pipeline(plan, options_, observer(plan), prepare);
   console_.clear_progress();
   if (outcome.status == Status::bad_input) {
-    console_.say(
-        {{.level = Level::note,
-          .headline = "no results were written; any earlier ones in `" + options_.out.string() + "` are unchanged"}});
+    console_.say({nothing_written(plan, outcome, options_.out)});
     return exit_bad_input;
   }
   summary(outcome);
@@ -109,13 +153,17 @@ int exit_status(Status status) {
 
 bool is_model_file(const std::string& file) { return edit_distance(fs::path(file).extension().string(), ".epi") == 0; }
 
-Pipeline named_pipeline(const Arguments& arguments) {
+void refuse_model(const Arguments& arguments) {
   if (is_model_file(arguments.subject)) {
     throw InputError(Diagnostic{
         .code = "invalid-argument",
         .headline = '`' + arguments.subject + "` is a model, and `" + arguments.command + "` takes a pipeline",
         .help = "fit a model with `epipipe fit " + arguments.subject + " --data FILE`"});
   }
+}
+
+Pipeline named_pipeline(const Arguments& arguments) {
+  refuse_model(arguments);
   return read_pipeline(arguments.subject, parse_assignments(arguments.assignments));
 }
 

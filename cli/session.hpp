@@ -6,6 +6,12 @@
 
 namespace epipipe::cli {
 
+/// Other plans that hold the model jobs, and what runs them, before the plan whose results are published.
+struct Groundwork {
+  std::vector<const Plan*> plans{};
+  Preparation run{};
+};
+
 class Session {
  public:
   /// Loads the plugins and chooses the evaluator. Throws InputError.
@@ -18,11 +24,12 @@ class Session {
 
   using Summary = std::function<void(const RunOutcome&)>;
   /// Runs the plan, prints the summary and where the results are, and returns the exit status.
-  int run(const Plan& plan, const Summary& summary);
+  int run(const Plan& plan, const Summary& summary, const Groundwork& groundwork = {});
 
  private:
   void choose_evaluator(const std::optional<std::string>& name);
 
+  const Arguments& arguments_;
   Console& console_;
   Toolkit toolkit_;
   RunOptions options_;
@@ -34,6 +41,9 @@ int exit_status(Status status);
 
 /// Whether a file's name says that it holds a model rather than a pipeline.
 bool is_model_file(const std::string& file);
+
+/// Throws InputError if the command line names a model.
+void refuse_model(const Arguments& arguments);
 
 /// The pipeline that the command line names, with its `--set`. Throws InputError.
 Pipeline named_pipeline(const Arguments& arguments);

@@ -1,6 +1,8 @@
 // An entry is: the format's name, the index, the index's digest, and then the sections. The index holds the key,
-// the status, the messages, and the place and digest of each section.
+// the status, the run and its time, the messages, and the place and digest of each section.
 #include "core/pipeline/cache.hpp"
+
+#include <unistd.h>
 
 #include <epipipe/encoding.hpp>
 #include <fstream>
@@ -47,6 +49,8 @@ std::optional<StoredJob> decode_entry(std::string_view bytes, const Digest& key)
   if (entry.plain<Digest>() != digest_of(index_bytes) || index.plain<Digest>() != key) return std::nullopt;
 
   StoredJob job{.status = index.plain<Status>(), .body_offset = bytes.size() - entry.remaining()};
+  job.run = index.plain<uint64_t>();
+  job.seconds = index.plain<double>();
   for (auto count = index.plain<size_t>(); count > 0; --count) job.messages.push_back(index.message());
   job.tables = decode_sections(index);
   job.files = decode_sections(index);
@@ -67,16 +71,23 @@ std::string StoredJob::read(const Section& section) const {
   return bytes;
 }
 
-Cache::Cache(const std::filesystem::path& root) : folder_(root / format) {}
+Cache::Cache(std::filesystem::path root, uint64_t run, bool force) : root_(std::move(root)), run_(run), force_(force) {}
+
+uint64_t Cache::new_run() {
+  uint64_t number = 0;
+  if (getentropy(&number, sizeof(number)) != 0)
+    throw std::system_error(errno, std::generic_category(), "no randomness");
+  return number;
+}
 
 CacheLookup Cache::find(const Digest& key) const {
-  const std::filesystem::path path = folder_ / hex(key);
+  const std::filesystem::path path = root_ / format / hex(key);
   std::error_code error;
   if (!std::filesystem::exists(path, error)) return {};
   try {
     std::optional<StoredJob> job = decode_entry(read_binary_file(path), key);
     if (!job) return {.damaged = true};
-    if (!job->usable()) return {};
+    if (job->run != run_ && (force_ || !job->usable())) return {};
     job->path = path;
     return {std::move(job)};
   } catch (const std::out_of_range&) {
@@ -86,8 +97,10 @@ CacheLookup Cache::find(const Digest& key) const {
   }
 }
 
-StoredJob Cache::store(const Digest& key, JobResult result) const {
-  StoredJob job{.status = result.status, .messages = std::move(result.messages), .path = folder_ / hex(key)};
+StoredJob Cache::store(const Digest& key, JobResult result, double seconds) const {
+  StoredJob job{.status = result.status, .messages = std::move(result.messages), .path = root_ / format / hex(key)};
+  job.run = run_;
+  job.seconds = seconds;
   std::vector<std::string> bodies;
   size_t offset = 0;
   const auto add = [&](std::string bytes, size_t content_size) {
@@ -110,18 +123,24 @@ StoredJob Cache::store(const Digest& key, JobResult result) const {
   }
 
   Encoder index;
-  index.plain(key).plain(job.status).plain(job.messages.size());
+  index.plain(key).plain(job.status).plain(run_).plain(seconds).plain(job.messages.size());
   for (const Diagnostic& message : job.messages) index.message(message);
   encode(index, job.tables);
   encode(index, job.files);
   Encoder head;
   job.body_offset = head.text(format).text(index.bytes()).plain(digest_of(index.bytes())).bytes().size();
 
-  const std::string partial = job.path + ".part";
-  FileWriter file(partial);
-  file.write(head.bytes());
-  for (const std::string& body : bodies) file.write(body);
-  file.close();
+  // Several threads and machines may arrive at the same job, so each writes under a name of its own.
+  const std::string partial = job.path + '.' + std::to_string(new_run()) + ".part";
+  try {
+    FileWriter file(partial);
+    file.write(head.bytes());
+    for (const std::string& body : bodies) file.write(body);
+    file.close();
+  } catch (const std::system_error&) {
+    unlink(partial.c_str());
+    throw;
+  }
   std::filesystem::rename(partial, job.path);
   return job;
 }

@@ -22,6 +22,8 @@ struct StoredJob {
   std::map<std::string, Section> tables{}, files{};
   std::string path{};
   size_t body_offset = 0;
+  uint64_t run = 0;  ///< the number of the run that computed it
+  double seconds = 0;
 
   bool usable() const { return status == Status::ok || status == Status::not_converged; }
   std::string read(const Section& section) const;
@@ -36,14 +38,23 @@ struct CacheLookup {
 /// Entries appear by renaming and are checked when found, so nothing needs to be flushed to the disk.
 class Cache {
  public:
-  explicit Cache(const std::filesystem::path& root);
+  /// `run` is the number that all processes of this run share. With `force`, only its own entries count.
+  Cache(std::filesystem::path root, uint64_t run, bool force);
 
-  /// Finds no job that failed: it may succeed next time.
+  /// A number for a new run.
+  static uint64_t new_run();
+
+  const std::filesystem::path& root() const { return root_; }
+  uint64_t run() const { return run_; }
+
+  /// Finds no job that failed in an earlier run: it may succeed this time.
   CacheLookup find(const Digest& key) const;
-  StoredJob store(const Digest& key, JobResult result) const;
+  StoredJob store(const Digest& key, JobResult result, double seconds = 0) const;
 
  private:
-  std::filesystem::path folder_;
+  std::filesystem::path root_;
+  uint64_t run_;
+  bool force_;
 };
 
 }  // namespace epipipe

@@ -35,13 +35,19 @@ bool Download::is_present() const {
   return is_pinned() && fs::is_regular_file(path(), error);
 }
 
+std::optional<Value> connector_options(const Pipeline& pipeline, const StepDefinition& step, const Registry& registry) {
+  Value options = fill(step.settings.values, {.names = pipeline.params, .defers_any = true}).value;
+  const epi_component* component = registry.find(options["use"].text).component;
+  if (component == nullptr || component->kind != EPI_CONNECTOR) return std::nullopt;
+  return options;
+}
+
 std::vector<Download> list_downloads(const Pipeline& pipeline, const Registry& registry) {
   std::vector<Download> downloads;
   for (const StepDefinition& step : pipeline.steps) {
-    const Value options = fill(step.settings.values, {.names = pipeline.params, .defers_any = true}).value;
-    const epi_component* component = registry.find(options["use"].text).component;
-    if (component == nullptr || component->kind != EPI_CONNECTOR || options["bundled"].is_true()) continue;
-    downloads.emplace_back(Download::of(options)).step = &step.settings;
+    const std::optional<Value> options = connector_options(pipeline, step, registry);
+    if (options && !(*options)["bundled"].is_true())
+      downloads.emplace_back(Download::of(*options)).step = &step.settings;
   }
   return downloads;
 }

@@ -24,6 +24,9 @@ struct Download {
   bool is_present() const;
 };
 
+/// A connector's options with the parameters filled in; empty for any other step.
+std::optional<Value> connector_options(const Pipeline& pipeline, const StepDefinition& step, const Registry& registry);
+
 /// One for each connector whose file is not bundled. They point into the pipeline.
 std::vector<Download> list_downloads(const Pipeline& pipeline, const Registry& registry);
 

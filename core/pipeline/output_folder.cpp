@@ -68,7 +68,7 @@ OutputFolder::OutputFolder(fs::path root, std::vector<std::string> steps)
     const bool taken = fs::exists(fs::symlink_status(root_ / step, error)) && !fs::is_directory(root_ / step, error);
     if (taken) throw unwritable(root_ / step, "a file of that name is in the way");
   }
-  fs::create_directories(cache(), error);
+  fs::create_directories(cache_folder(root_), error);
   if (error) throw unwritable(root_, error.message());
   lock();
   fs::remove_all(staging(), error);
@@ -82,7 +82,7 @@ OutputFolder::~OutputFolder() {
 }
 
 void OutputFolder::lock() {
-  lock_ = open((cache() / "lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, DEFFILEMODE);
+  lock_ = open((cache_folder(root_) / "lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, DEFFILEMODE);
   if (lock_ < 0) throw unwritable(root_, std::generic_category().message(errno));
   // Any other error means that this file system has no locks, which is no reason to refuse the run.
   if (flock(lock_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK) return;

@@ -10,6 +10,8 @@ namespace epipipe {
 inline constexpr std::string_view record_file = "run.json";
 inline constexpr std::string_view report_file = "report.html";
 
+inline std::filesystem::path cache_folder(const std::filesystem::path& out) { return out / ".cache"; }
+
 /// Results are written aside and put in place together, so that a run which stops early changes nothing that a
 /// user sees. Only files that an earlier run wrote are ever removed.
 class OutputFolder {
@@ -21,9 +23,8 @@ class OutputFolder {
   OutputFolder& operator=(const OutputFolder&) = delete;
   ~OutputFolder();
 
-  std::filesystem::path cache() const { return root_ / ".cache"; }
   /// Laid out like the folder itself.
-  std::filesystem::path staging() const { return cache() / "staging"; }
+  std::filesystem::path staging() const { return cache_folder(root_) / "staging"; }
 
   /// The folders that earlier runs wrote for steps which are not among this run's. They stay as they are.
   std::vector<std::string> earlier_steps() const;

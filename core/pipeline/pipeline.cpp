@@ -16,7 +16,8 @@ constexpr std::array file_options{
     make_option("sample", EPI_OPTION_TEXT, nullptr, "the folder of simulated files"),
     make_option("params", EPI_OPTION_MAP, nullptr, "the defaults for --set"),
     make_option("steps", EPI_OPTION_MAP, nullptr, "a pipeline is made of tables such as [steps.cases]", true),
-    make_option("report", EPI_OPTION_MAP, nullptr, "the options of the report")};
+    make_option("report", EPI_OPTION_MAP, nullptr, "the options of the report"),
+    make_option("backtest", EPI_OPTION_MAP, nullptr, "how `epipipe backtest` runs the pipeline")};
 
 std::string trimmed(const std::string& text) {
   const size_t first = text.find_first_not_of(' ');
@@ -226,12 +227,28 @@ Pipeline read_pipeline(const std::string& file, const std::vector<Assignment>& a
   pipeline.heading.values = heading.value;
   if (checked["report"].given()) pipeline.report = document.part("report");
 
+  pipeline.backtest =
+      checked["backtest"].given() ? document.part("backtest") : Settings{Value{Kind::map}, {{"", {{file}, {file}}}}};
+
+  // The steps of a back-test can be like those of the pipeline, and --set reaches both.
   Settings steps = document.part("steps");
+  const size_t own_count = steps.values.keys.size();
+  const Settings later = pipeline.backtest.part("steps");
+  for (const std::string& name : later.values.keys) {
+    if (steps.values[name].given()) {
+      faults.add(later.locate({.code = "invalid-step-name",
+                               .headline = "the pipeline has a step `" + name + "` already",
+                               .help = "rename one of the two",
+                               .option = name}));
+    }
+    steps.set(name, later.part(name));
+  }
   apply_to_steps(assignments, pipeline.params, steps, faults);
-  for (const std::string& name : steps.values.keys) {
+  for (size_t i = 0; i < steps.values.keys.size(); ++i) {
+    const std::string& name = steps.values.keys[i];
     faults.attempt(steps, [&] {
       check_step(name, steps.part(name));
-      pipeline.steps.push_back({name, inherit(steps, name, {})});
+      (i < own_count ? pipeline.steps : pipeline.backtest_steps).push_back({name, inherit(steps, name, {})});
     });
   }
   faults.throw_if_any();

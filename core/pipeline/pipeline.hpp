@@ -4,6 +4,7 @@
 #include <filesystem>
 
 #include "core/options/settings.hpp"
+#include "core/pipeline/cutoff.hpp"
 
 namespace epipipe {
 
@@ -12,6 +13,9 @@ struct StepDefinition {
   Settings settings;               ///< with what `like` inherits, and `{name}` not yet filled
   bool published = true;           ///< false: it only feeds other steps, and gets no folder
   bool match_lone_column = false;  ///< see `ModelJob`
+  std::optional<Cutoff> cutoff{};  ///< for a connector in a back-test
+  /// If set, the step uses no plugin, and this gives the result of each job.
+  std::function<JobResult(const JobKeys&)> given{};
 };
 
 struct Pipeline {
@@ -21,6 +25,8 @@ struct Pipeline {
   Value params{Kind::map};
   Settings report{};  ///< the reporter's options
   std::vector<StepDefinition> steps{};
+  Settings backtest{};  ///< the table [backtest], not yet checked
+  std::vector<StepDefinition> backtest_steps{};
 };
 
 /// One `--set NAME=VALUE`.

@@ -108,7 +108,11 @@ class Plan::Builder {
                                                                  : "add a line such as use = \"csv\"",
                                   .option = near.value_or("use")});
     }
-    step.use = Use::named(given["use"].text, plan_.toolkit_.registry);
+    if (step.definition.given) {
+      step.use.options.add(step_options());
+    } else {
+      step.use = Use::named(given["use"].text, plan_.toolkit_.registry);
+    }
     std::vector<Diagnostic> reported_later;
     const Value options = step.use.options.validate(given, reported_later);
     for (const epi_option& option : step_options()) step.common.set(option.name, options[option.name]);
@@ -201,7 +205,10 @@ class Plan::Builder {
 };
 
 Plan::Plan(Pipeline pipeline, const PlanRequest& request, const Toolkit& toolkit)
-    : pipeline_(std::move(pipeline)), toolkit_(toolkit), sources_(pipeline_, request.data_folder, toolkit.registry) {
+    : pipeline_(std::move(pipeline)),
+      toolkit_(toolkit),
+      sources_(pipeline_, request.data_folder, toolkit.registry),
+      notices_(request.notices) {
   Builder(*this).build(request.only);
   const std::optional<Diagnostic> notice = sources_.notice();
   if (notice && reads_data()) notices_.insert(notices_.begin(), *notice);
@@ -210,6 +217,17 @@ Plan::Plan(Pipeline pipeline, const PlanRequest& request, const Toolkit& toolkit
 size_t Plan::index_of(const std::string& step) const {
   const auto found = std::find_if(steps_.begin(), steps_.end(), [&](const Step& each) { return each.name() == step; });
   return static_cast<size_t>(found - steps_.begin());
+}
+
+std::set<std::string> Plan::lineage(const std::string& step) const {
+  std::set<std::string> found{step};
+  for (std::vector<std::string> waiting{step}; !waiting.empty();) {
+    const Step& next = steps_.at(index_of(waiting.back()));
+    waiting.pop_back();
+    std::ranges::copy_if(next.needs, std::back_inserter(waiting),
+                         [&](const std::string& need) { return found.insert(need).second; });
+  }
+  return found;
 }
 
 bool Plan::reads_data() const {

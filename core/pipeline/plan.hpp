@@ -2,6 +2,7 @@
 #pragma once
 
 #include <mutex>
+#include <set>
 
 #include "core/model/model.hpp"
 #include "core/options/options.hpp"
@@ -89,7 +90,8 @@ struct Step {
 
 struct PlanRequest {
   std::optional<std::string> data_folder{};
-  std::vector<std::string> only{};  ///< these steps and what they need; empty for all
+  std::vector<std::string> only{};    ///< these steps and what they need; empty for all
+  std::vector<Diagnostic> notices{};  ///< to stand in the record
 };
 
 class Plan {
@@ -102,6 +104,8 @@ class Plan {
   /// In the order of the file.
   const std::vector<Step>& steps() const { return steps_; }
   size_t index_of(const std::string& step) const;
+  /// The step and all that it needs, directly or not.
+  std::set<std::string> lineage(const std::string& step) const;
   /// Whether any of these steps reads the simulated sample.
   bool simulated() const { return sources_.simulated() && reads_data(); }
   /// Notes and warnings about the run as a whole, and about its models.

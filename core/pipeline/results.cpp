@@ -25,6 +25,8 @@ std::string status_name(Status status) {
   return status == Status::ok ? "ok" : status == Status::not_converged ? "not_converged" : "failed";
 }
 
+bool StepResult::unfinished() const { return provisional || std::ranges::any_of(jobs, &JobRecord::pending); }
+
 Status StepResult::status() const {
   Status worst = start;
   for (const JobRecord& job : jobs) worst = std::max(worst, job.result.status);
@@ -37,7 +39,7 @@ std::string StepResult::status_text() const {
 }
 
 bool StepResult::left_nothing() const {
-  return status() >= Status::failed &&
+  return status() >= Status::failed && !unfinished() &&
          std::none_of(jobs.begin(), jobs.end(), [](const JobRecord& job) { return job.result.usable(); });
 }
 
@@ -52,7 +54,7 @@ size_t StepResult::cached() const {
 
 double StepResult::seconds() const {
   double total = 0;
-  for (const JobRecord& job : jobs) total += job.seconds;
+  for (const JobRecord& job : jobs) total += job.cached ? 0 : job.result.seconds;
   return total;
 }
 
@@ -86,6 +88,25 @@ Table StepResult::joined(const std::string& table) const {
     if (found != job.result.tables.end()) append_part(whole, job.keys, job.result.read_table(found->second));
   }
   return whole;
+}
+
+Table extract(const Table& table, const std::vector<size_t>& rows) {
+  Table result;
+  for (const Column& column : table.columns) {
+    Column& copy = result.columns.emplace_back(column.name, column.kind);
+    copy.values.reserve(rows.size());
+    std::unordered_map<double, double> codes;
+    for (const size_t row : rows) {
+      double cell = column.values[row];
+      if (column.kind == Kind::text && !std::isnan(cell)) {
+        const auto [entry, added] = codes.try_emplace(cell, static_cast<double>(codes.size()));
+        if (added) copy.labels.push_back(column.text(row));
+        cell = entry->second;
+      }
+      copy.values.push_back(cell);
+    }
+  }
+  return result;
 }
 
 void append_part(Table& whole, const JobKeys& keys, Table part) {

@@ -16,13 +16,16 @@ std::string status_name(Status status);
 /// As `append_keyed`, but a table without columns, which stands for an absent input, stays without them.
 void append_part(Table& whole, const JobKeys& keys, Table part);
 
+/// Unlike `Table::take` it keeps only the labels in use, so the result does not depend on the other rows.
+Table extract(const Table& table, const std::vector<size_t>& rows);
+
 struct JobRecord {
   JobKeys keys{};
   StoredJob result{.status = Status::failed};
   std::optional<Source> source{};
   bool cached = false;
   bool skipped = false;  ///< because what it reads failed
-  double seconds = 0;
+  bool pending = false;  ///< left to another process, or waiting for a job that is
 };
 
 /// One message, said by one or more jobs of a step.
@@ -38,6 +41,10 @@ struct StepResult {
   std::vector<Notice> notices{};
   /// Other than ok if the step did not get as far as having jobs.
   Status start = Status::ok;
+  /// Jobs that it needs are pending, so its own list of jobs is a guess.
+  bool provisional = false;
+
+  bool unfinished() const;
 
   /// The worst of its start and its jobs.
   Status status() const;

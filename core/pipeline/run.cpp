@@ -114,7 +114,8 @@ size_t choose_job(const StepResult& step, const std::vector<Assignment>& choices
 
 }  // namespace
 
-RunOutcome run_pipeline(const Plan& plan, const RunOptions& options, const RunObserver& observer) {
+RunOutcome run_pipeline(const Plan& plan, const RunOptions& options, const RunObserver& observer,
+                        const Preparation& prepare) {
   const auto start = std::chrono::steady_clock::now();
   RunOutcome outcome;
   RunRecord record{plan, options, outcome, as_notices(plan.notices()), {}, timestamp()};
@@ -125,7 +126,9 @@ RunOutcome run_pipeline(const Plan& plan, const RunOptions& options, const RunOb
   OutputFolder folder(options.out, published);
   observer.notices({}, record.notices);
 
-  Scheduler scheduler(plan, options, Cache(folder.cache()), observer);
+  const Cache cache(cache_folder(options.out), Cache::new_run(), options.force);
+  if (!prepare(cache)) return {Status::bad_input};
+  Scheduler scheduler(plan, options, cache, observer);
   scheduler.run([&folder](const Step& step, const StepResult& result) {
     if (step.definition.published) write_step(result, folder.staging() / step.name());
   });
@@ -165,8 +168,10 @@ PointOutcome evaluate_point(const Plan& plan, const RunOptions& options, const P
   const std::string point = read_text_file(request.point_file);
   const OutputFolder folder(options.out, {});
   observer.notices({}, as_notices(plan.notices()));
-  Scheduler scheduler(plan, options, Cache(folder.cache()), observer);
-  scheduler.run([](const Step&, const StepResult&) {}, step.name());
+  Scheduler scheduler(plan, options, {cache_folder(options.out), Cache::new_run(), options.force}, observer);
+  std::set<std::string> before = plan.lineage(step.name());
+  before.erase(step.name());
+  scheduler.run([](const Step&, const StepResult&) {}, before);
   if (scheduler.status() >= Status::failed) return {scheduler.status()};
   try {
     StepResult jobs{step.name()};

@@ -6,23 +6,27 @@
 
 namespace epipipe {
 
+/// The model jobs that this process computes, where others compute the rest.
+struct Share {
+  std::string step{};
+  std::set<size_t> jobs{};
+  /// Stored as a job's failure until its result replaces that, in case the process is killed.
+  Diagnostic if_lost{};
+};
+
 struct RunOptions {
   std::filesystem::path out{};
   size_t threads = 1;
   uint64_t seed = 1;
   bool force = false;
-};
-
-struct Progress {
-  size_t steps_done = 0, steps = 0, jobs_done = 0, jobs_known = 0;
-  std::vector<std::string> running{};  ///< the steps that have begun
+  std::optional<Share> share{};
 };
 
 /// Its functions are never called at the same time.
 struct RunObserver {
   /// `step` is empty for what concerns the whole run.
   std::function<void(const std::string& step, const std::vector<Notice>&)> notices = [](auto&&, auto&&) {};
-  std::function<void(const Progress&)> progress = [](auto&&) {};
+  std::function<void(const std::string& line)> progress = [](auto&&) {};
 };
 
 struct RunOutcome {
@@ -32,8 +36,12 @@ struct RunOutcome {
   bool has_report = false;
 };
 
+/// Work on the cache that precedes a run. It returns false after bad input, which it has reported.
+using Preparation = std::function<bool(const Cache&)>;
+
 /// Throws InputError if the folder cannot be used, and std::system_error if writing fails.
-RunOutcome run_pipeline(const Plan& plan, const RunOptions& options, const RunObserver& observer);
+RunOutcome run_pipeline(const Plan& plan, const RunOptions& options, const RunObserver& observer,
+                        const Preparation& prepare);
 
 struct PointRequest {
   std::string step;

@@ -1,5 +1,7 @@
 #include "core/pipeline/scheduler.hpp"
 
+#include <fmt/core.h>
+
 namespace epipipe {
 namespace {
 
@@ -29,7 +31,7 @@ Scheduler::Scheduler(const Plan& plan, const RunOptions& options, Cache cache, c
       states_(plan.steps().size()),
       workers_(options.threads) {
   context_.seed = options.seed;
-  context_.force = options.force;
+  context_.share = options.share;
   context_.services = {
       [this] { return cancelled_.load(); },
       [this](size_t count, const std::function<void(size_t)>& task) { workers_.parallel(count, task); },
@@ -47,13 +49,14 @@ Status Scheduler::status() const {
   return worst;
 }
 
-void Scheduler::run(const std::function<void(const Step&, const StepResult&)>& finished, const std::string& left_out) {
+void Scheduler::run(const std::function<void(const Step&, const StepResult&)>& finished,
+                    const std::optional<std::set<std::string>>& only) {
   finished_ = finished;
   std::vector<size_t> ready;
   for (size_t index = 0; index < states_.size(); ++index) {
     const Step& step = plan_.steps()[index];
-    if (step.name() == left_out) continue;
-    ++progress_.steps;
+    if (only && !only->contains(step.name())) continue;
+    ++step_count_;
     states_[index].waiting_for = step.needs.size();
     for (const std::string& need : step.needs) states_[plan_.index_of(need)].dependents.push_back(index);
     if (step.needs.empty()) ready.push_back(index);
@@ -82,11 +85,13 @@ void Scheduler::start_step(size_t step) {
   StepState& state = states_[step];
   const auto lost = std::find_if(planned.needs.begin(), planned.needs.end(),
                                  [this](const std::string& need) { return result_of()(need).left_nothing(); });
+  result.provisional =
+      std::ranges::any_of(planned.needs, [this](const std::string& need) { return result_of()(need).unfinished(); });
   try {
     state.run = std::make_unique<StepRun>(planned, context_, result_of(), result);
   } catch (const InputError& error) {
-    // A key or table cannot be blamed for missing from a step that failed.
-    result.start = lost == planned.needs.end() ? Status::bad_input : Status::failed;
+    // A key or table cannot be blamed for missing from a step that failed or is not done.
+    result.start = lost == planned.needs.end() && !result.provisional ? Status::bad_input : Status::failed;
     for (const Diagnostic& fault : error.diagnostics()) result.notices.push_back({fault});
   }
   if (lost != planned.needs.end() && result.jobs.empty()) {
@@ -107,7 +112,7 @@ void Scheduler::start_step(size_t step) {
     const std::lock_guard lock(mutex_);
     state.running = true;
     state.waiting_for = result.jobs.size();
-    progress_.jobs_known += result.jobs.size();
+    jobs_known_ += result.jobs.size();
   }
   for (const size_t job : ready) submit([this, step, job] { run_job(step, job); });
 }
@@ -120,7 +125,7 @@ void Scheduler::run_job(size_t step, size_t job) {
   if (const std::optional<size_t> next = state.next_job[job]) submit([this, step, next] { run_job(step, *next); });
 
   std::unique_lock lock(mutex_);
-  ++progress_.jobs_done;
+  ++jobs_done_;
   if (--state.waiting_for > 0) return;
   lock.unlock();
   finish_step(step);
@@ -135,7 +140,7 @@ void Scheduler::finish_step(size_t step) {
   {
     const std::lock_guard lock(mutex_);
     state.running = false;
-    ++progress_.steps_done;
+    ++steps_done_;
     observer_.notices(result.name, result.notices);
     for (const size_t dependent : state.dependents) {
       if (--states_[dependent].waiting_for == 0) submit([this, dependent] { start_step(dependent); });
@@ -146,11 +151,20 @@ void Scheduler::finish_step(size_t step) {
 
 void Scheduler::show_progress() {
   const std::lock_guard lock(mutex_);
-  progress_.running.clear();
+  std::vector<std::string> running;
   for (size_t step = 0; step < states_.size(); ++step) {
-    if (states_[step].running) progress_.running.push_back(plan_.steps()[step].name());
+    if (states_[step].running) running.push_back(plan_.steps()[step].name());
   }
-  observer_.progress(progress_);
+  observer_.progress(
+      fmt::format("steps {}/{}  jobs {}/{}  {}", steps_done_, step_count_, jobs_done_, jobs_known_, join(running)));
+}
+
+std::vector<StepResult> run_quietly(const Plan& plan, const RunOptions& options, const Cache& cache,
+                                    const std::optional<std::set<std::string>>& only) {
+  const RunObserver nobody;
+  Scheduler scheduler(plan, options, cache, nobody);
+  scheduler.run([](const Step&, const StepResult&) {}, only);
+  return std::move(scheduler.results());
 }
 
 }  // namespace epipipe

@@ -14,8 +14,9 @@ class Scheduler {
  public:
   Scheduler(const Plan& plan, const RunOptions& options, Cache cache, const RunObserver& observer);
 
-  /// Runs all steps but `left_out`. `finished` is called on a worker thread for each, unless the run is cancelled.
-  void run(const std::function<void(const Step&, const StepResult&)>& finished, const std::string& left_out = {});
+  /// Runs these steps, or all. `finished` is called on a worker thread for each, unless the run is cancelled.
+  void run(const std::function<void(const Step&, const StepResult&)>& finished,
+           const std::optional<std::set<std::string>>& only = {});
 
   const RunContext& context() const { return context_; }
   StepResults result_of() const;
@@ -46,9 +47,13 @@ class Scheduler {
 
   std::mutex mutex_;  ///< guards the observer, the counts and the error
   std::vector<StepState> states_;
-  Progress progress_;
+  size_t step_count_ = 0, steps_done_ = 0, jobs_known_ = 0, jobs_done_ = 0;
   std::exception_ptr error_;
   Workers workers_;  ///< last, so that its threads end before anything that they use
 };
+
+/// Fills the cache with these steps, or all, and neither says nor publishes anything.
+std::vector<StepResult> run_quietly(const Plan& plan, const RunOptions& options, const Cache& cache,
+                                    const std::optional<std::set<std::string>>& only = {});
 
 }  // namespace epipipe

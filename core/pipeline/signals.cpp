@@ -2,11 +2,15 @@
 
 #include <unistd.h>
 
+#include <algorithm>
+#include <array>
 #include <string_view>
 #include <utility>
 
 namespace epipipe {
 namespace {
+
+constexpr std::array stopping_signals{SIGINT, SIGTERM, SIGHUP};
 
 thread_local const char* current_job = nullptr;
 
@@ -50,8 +54,19 @@ const char* CurrentJob::description() { return current_job; }
 HeldSignals::HeldSignals() {
   sigset_t held;
   sigemptyset(&held);
-  for (const int signal : {SIGINT, SIGTERM, SIGHUP}) sigaddset(&held, signal);
+  for (const int signal : stopping_signals) sigaddset(&held, signal);
   pthread_sigmask(SIG_BLOCK, &held, &before_);
+}
+
+bool HeldSignals::any_waiting() {
+  sigset_t waiting;
+  sigpending(&waiting);
+  // A held signal waits even if it is to be ignored, as SIGHUP is under nohup.
+  return std::ranges::any_of(stopping_signals, [&waiting](int signal) {
+    struct sigaction action {};
+    return sigismember(&waiting, signal) == 1 && sigaction(signal, nullptr, &action) == 0 &&
+           action.sa_handler != SIG_IGN;
+  });
 }
 
 HeldSignals::~HeldSignals() { pthread_sigmask(SIG_SETMASK, &before_, nullptr); }

@@ -32,6 +32,9 @@ class HeldSignals {
   HeldSignals& operator=(const HeldSignals&) = delete;
   ~HeldSignals();
 
+  /// Whether one of them has arrived and is being held.
+  static bool any_waiting();
+
  private:
   sigset_t before_{};
 };

@@ -7,26 +7,6 @@ bool contains(const std::vector<std::string>& names, const std::string& name) {
   return std::find(names.begin(), names.end(), name) != names.end();
 }
 
-/// Unlike `Table::take` it keeps only the labels in use, so the result does not depend on the other rows.
-Table extract(const Table& table, const std::vector<size_t>& rows) {
-  Table result;
-  for (const Column& column : table.columns) {
-    Column& copy = result.columns.emplace_back(column.name, column.kind);
-    copy.values.reserve(rows.size());
-    std::unordered_map<double, double> codes;
-    for (const size_t row : rows) {
-      double cell = column.values[row];
-      if (column.kind == Kind::text && !std::isnan(cell)) {
-        const auto [entry, added] = codes.try_emplace(cell, static_cast<double>(codes.size()));
-        if (added) copy.labels.push_back(column.text(row));
-        cell = entry->second;
-      }
-      copy.values.push_back(cell);
-    }
-  }
-  return result;
-}
-
 std::unordered_map<std::string, std::vector<size_t>> group_rows(const Table& table,
                                                                 const std::vector<std::string>& names) {
   std::vector<const Column*> columns;

@@ -78,6 +78,15 @@ std::vector<std::string> StepRun::tables_read(const Reference& reference) const 
   return reference.table.empty() && !all.empty() ? all : std::vector<std::string>{reference.main_table()};
 }
 
+bool StepRun::awaits_input(size_t job) const {
+  if (!context_.share) return false;
+  if (previous(job) && result_.jobs[*previous(job)].pending) return true;
+  return std::ranges::any_of(inputs_, [&](const auto& entry) {
+    const StepInput& input = entry.second;
+    return input.source().provisional || std::ranges::any_of(input.matching(keys(job)), &JobRecord::pending);
+  });
+}
+
 /// False if the job cannot run, because all that it reads of some step has failed.
 bool StepRun::inspect_inputs(size_t job, std::vector<Diagnostic>& remarks) const {
   const auto skip = [&remarks](const std::string& reason) {
@@ -152,6 +161,10 @@ Digest StepRun::cache_key(size_t job) const {
   for (const auto& [name, value] : keys(job)) key.text(name).value(value);
   key.value(recipe.options).plain(recipe.model ? recipe.model->digest : Digest{});
   if (const std::optional<Source>& source = result_.jobs[job].source) key.text(source->path).text(source->sha256);
+  if (const std::optional<Cutoff>& cutoff = step_.definition.cutoff) {
+    key.plain(cutoff->origin).plain(cutoff->today).text(cutoff->release_column);
+  }
+  if (step_.definition.given) key.plain(context_.cache.run());  // nothing else says what it depends on
   describe_inputs(job, key);
   return digest_of(key.bytes());
 }
@@ -214,6 +227,7 @@ JobResult StepRun::call_plugin(size_t job) const {
     }
   }
   JobResult result = call_component(*step_.use.provider.component, request).job;
+  if (step_.definition.cutoff) step_.definition.cutoff->apply(step_.name(), result);
   for (auto& [name, bytes] : std::exchange(result.files, {}))
     result.files[job_folder(keys(job)) + name] = std::move(bytes);
   return result;
@@ -224,6 +238,7 @@ JobResult StepRun::compute(size_t job) const {
       fmt::format("step `{}`{}, which uses `{}`", step_.name(), keys(job).empty() ? "" : " (" + label(keys(job)) + ')',
                   step_.common["use"].text);
   const CurrentJob current(description.c_str());
+  if (step_.definition.given) return step_.definition.given(keys(job));
   if (step_.use.kind == StepKind::model) return run_model_job(model_job(job));
   if (step_.use.kind == StepKind::scenario) return run_scenario_job(model_job(job));
   const std::optional<Source>& source = jobs_[job].recipe.source;
@@ -233,28 +248,48 @@ JobResult StepRun::compute(size_t job) const {
       .messages = {remark(Level::note, "absent-file", "going on without the optional file `" + source->file + '`')}};
 }
 
-void StepRun::run(size_t job) {
-  const auto start = std::chrono::steady_clock::now();
+/// Takes the job from the cache, computes it, or leaves it to another process.
+void StepRun::obtain(size_t job, std::vector<Diagnostic>& remarks) {
   JobRecord& record = result_.jobs[job];
+  const Cache& cache = context_.cache;
   const Digest key = cache_key(job);
+  if (record.skipped) {
+    record.result = cache.store(key, step_.runs_model() ? failed_model_job() : JobResult{Status::failed});
+    return;
+  }
+  const bool is_shared = context_.share && step_.runs_model();
+  const bool is_own = !is_shared || (context_.share->step == step_.name() && context_.share->jobs.contains(job));
+  CacheLookup lookup = cache.find(key);
+  if (lookup.damaged) remarks.push_back(remark(Level::note, "damaged-cache", "a damaged cache entry was made again"));
+  // A task that finds its own job failed has been started again, as after the loss of a node.
+  if (lookup.job && (lookup.job->usable() || !is_shared || !is_own)) {
+    record.cached = lookup.job->run != cache.run();
+    record.result = std::move(*lookup.job);
+    return;
+  }
+  record.pending = !is_own;
+  if (record.pending) return;
+  if (is_shared) {
+    JobResult lost = failed_model_job();
+    lost.messages.push_back(context_.share->if_lost);
+    cache.store(key, std::move(lost));
+  }
+  const auto start = std::chrono::steady_clock::now();
+  JobResult result = compute(job);
+  const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
+  // What a cancelled job leaves may be cut short, whatever status it claims.
+  if (context_.services.cancelled() && result.status != Status::bad_input) return;
+  record.result = cache.store(key, std::move(result), time.count());
+}
+
+void StepRun::run(size_t job) {
+  JobRecord& record = result_.jobs[job];
+  record.pending = awaits_input(job);
+  if (record.pending) return;
   std::vector<Diagnostic> remarks;
   record.skipped = !inspect_inputs(job, remarks);
-
-  CacheLookup lookup = record.skipped || context_.force ? CacheLookup{} : context_.cache.find(key);
-  if (lookup.damaged) remarks.push_back(remark(Level::note, "damaged-cache", "a damaged cache entry was made again"));
-  record.cached = lookup.job.has_value();
-  if (lookup.job) {
-    record.result = std::move(*lookup.job);
-  } else {
-    JobResult result = !record.skipped      ? compute(job)
-                       : step_.runs_model() ? failed_model_job()
-                                            : JobResult{Status::failed};
-    // What a cancelled job leaves may be cut short, whatever status it claims.
-    if (context_.services.cancelled() && result.status != Status::bad_input) return;
-    record.result = context_.cache.store(key, std::move(result));
-  }
+  obtain(job, remarks);
   record.result.messages.insert(record.result.messages.end(), remarks.begin(), remarks.end());
-  record.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
   jobs_[job].recipe = {};
 }
 

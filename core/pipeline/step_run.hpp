@@ -3,6 +3,7 @@
 
 #include "core/fit/model_job.hpp"
 #include "core/pipeline/expand.hpp"
+#include "core/pipeline/run.hpp"
 #include "core/pipeline/step_input.hpp"
 
 namespace epipipe {
@@ -18,7 +19,7 @@ class RunContext {
   const Plan& plan;
   Cache cache;
   uint64_t seed = 0;
-  bool force = false;  ///< run jobs even if the cache has them
+  std::optional<Share> share{};
   JobServices services{};
 
  private:
@@ -49,6 +50,7 @@ class StepRun {
   uint64_t seed(size_t job) const;
   std::vector<std::string> tables_read(const Reference& reference) const;
 
+  bool awaits_input(size_t job) const;
   bool inspect_inputs(size_t job, std::vector<Diagnostic>& remarks) const;
   void describe_inputs(size_t job, Encoder& key) const;
   Digest cache_key(size_t job) const;
@@ -56,6 +58,7 @@ class StepRun {
   std::vector<FinishedJob> finished_jobs(size_t job, const Reference& reference) const;
   JobResult compute(size_t job) const;
   JobResult call_plugin(size_t job) const;
+  void obtain(size_t job, std::vector<Diagnostic>& remarks);
 
   const Step& step_;
   const RunContext& context_;

@@ -94,6 +94,21 @@ void Workers::wait(const std::function<void()>& tick) {
   }
 }
 
+void Workers::for_each(size_t threads, size_t count, const std::function<void(size_t)>& task,
+                       const std::function<void()>& tick) {
+  std::exception_ptr error;
+  Workers workers(threads);
+  workers.submit([&] {
+    try {
+      workers.parallel(count, task);
+    } catch (...) {
+      error = std::current_exception();
+    }
+  });
+  workers.wait(tick);
+  if (error) std::rethrow_exception(error);
+}
+
 void Workers::work() {
   std::unique_lock lock(mutex_);
   for (;;) {

@@ -30,6 +30,10 @@ class Workers {
   /// Returns once no task is left. Until then it calls `tick` several times a second.
   void wait(const std::function<void()>& tick);
 
+  /// Runs task(0 .. count-1) on threads of its own, ticking as `wait` does, and throws what one of them threw.
+  static void for_each(size_t threads, size_t count, const std::function<void(size_t)>& task,
+                       const std::function<void()>& tick);
+
  private:
   void work();
 

@@ -3,7 +3,16 @@ target_link_libraries(probe_plugin PRIVATE epipipe_sdk)
 target_compile_options(probe_plugin PRIVATE -O0)
 set_target_properties(probe_plugin PROPERTIES PREFIX "" OUTPUT_NAME probe)
 
-epipipe_tests(cli SOURCES project.cpp fetch_test.cpp jobs_test.cpp model_commands_test.cpp safety_test.cpp
-  USES Threads::Threads GROUPS slow)
-target_compile_definitions(cli_tests PRIVATE PROBE_PLUGIN="$<TARGET_FILE:probe_plugin>")
-add_dependencies(cli_tests probe_plugin)
+add_library(cli_project STATIC project.cpp)
+target_link_libraries(cli_project PUBLIC test_support)
+target_compile_definitions(cli_project PRIVATE PROBE_PLUGIN="$<TARGET_FILE:probe_plugin>")
+add_dependencies(cli_project probe_plugin)
+
+epipipe_tests(cli SOURCES backtest_test.cpp fetch_test.cpp jobs_test.cpp model_commands_test.cpp safety_test.cpp
+  USES cli_project Threads::Threads GROUPS slow)
+
+add_executable(slurm_tests slurm_test.cpp)
+target_link_libraries(slurm_tests PRIVATE cli_project)
+set_target_properties(slurm_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+add_test(NAME slurm COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/with_slurm.sh $<TARGET_FILE:slurm_tests>)
+set_tests_properties(slurm PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600)

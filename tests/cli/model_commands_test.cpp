@@ -68,6 +68,7 @@ TEST_CASE("fit takes constants, variants, options and a horizon") {
   CHECK_THAT(project.fit({"--set", "scael=3"}).err, Contains("did you mean `scale`?"));
   CHECK_THAT(project.fit({"--variant", "halfed"}).err, Contains("`halved`"));
   CHECK_THAT(project.fit({"--backend", "nut"}).err, Contains("did you mean `nuts`?"));
+  CHECK_THAT(project.fit({"--set", "data.columns=m"}).err, Contains("--set data.OPTION=VALUE"));
   CHECK_THAT(project.fit({"--horizon", "soon"}).err, Contains("--horizon soon"));
 }
 

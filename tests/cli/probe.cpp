@@ -1,4 +1,4 @@
-// A table step that shows what the runner gave it, and misbehaves on request.
+// A table step that shows what the runner gave it, and a back-end. Both misbehave on request.
 #include <unistd.h>
 
 #include <csignal>
@@ -30,6 +30,12 @@ void probe(const Job& job) {
              Column("seed", Kind::text, {0}, {std::to_string(job.seed())})}});
 }
 
+/// A back-end that keeps the start, unless a file tells it to die as a task does that runs out of memory.
+void fragile(const Job& job) {
+  if (access(job.option("dies_if").text.c_str(), F_OK) == 0) std::raise(SIGKILL);
+  job.emit(Fit{.converged = true, .estimate = job.start(0, *job.view<epi_density_view>(EPI_VIEW_DENSITY).unknowns)});
+}
+
 }  // namespace
 }  // namespace epipipe
 
@@ -41,6 +47,12 @@ const epi_plugin* epipipe_plugin() {
                                         .options = {{"from", EPI_OPTION_STEPS, nullptr, "what to read"},
                                                     {"add", EPI_OPTION_NUMBER, "0", "a number to add"},
                                                     {"action", EPI_OPTION_TEXT, nullptr, "how to misbehave"}},
-                                        .run = epipipe::probe}});
+                                        .run = epipipe::probe},
+                                       {.kind = EPI_BACKEND,
+                                        .name = "fragile",
+                                        .help = "Fits nothing",
+                                        .options = {{"dies_if", EPI_OPTION_TEXT, nullptr, "a file"}},
+                                        .view = EPI_VIEW_DENSITY,
+                                        .run = epipipe::fragile}});
   return plugin.get();
 }

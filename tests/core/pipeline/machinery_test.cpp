@@ -33,7 +33,7 @@ TEST_CASE("a table's content does not depend on the lines that it was read from"
 
 TEST_CASE("the cache gives back what it was given, and notices any damage") {
   const test::Scratch scratch;
-  const Cache cache(scratch.path());
+  const Cache cache(scratch.path(), 1, false);
   const Digest key = digest_of("job");
   const Diagnostic warning{Level::warning, "code", "headline", "help", {"f.csv", 1, 2, 3}, "option"};
   CHECK(!cache.find(key).job);
@@ -60,7 +60,8 @@ TEST_CASE("the cache gives back what it was given, and notices any damage") {
   CHECK(unnoticed == 0);
 
   cache.store(key, {Status::failed});
-  CHECK(!cache.find(key).job);
+  CHECK(cache.find(key).job);
+  CHECK(!Cache(scratch.path(), 2, false).find(key).job);
 }
 
 TEST_CASE("idle threads help a job, also within a loop that they already help") {
