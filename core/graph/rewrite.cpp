@@ -2,6 +2,7 @@
 
 #include <boost/unordered/unordered_flat_map.hpp>
 #include <boost/unordered/unordered_flat_set.hpp>
+#include <map>
 #include <utility>
 
 #include "core/graph/formula.hpp"
@@ -152,44 +153,6 @@ std::optional<std::vector<double>> values_of(Term term, Range steps, bool use_st
   return values;
 }
 
-Affine mapped(Affine form, const std::function<Term(Term)>& change) {
-  form.constant = change(form.constant);
-  for (auto& entry : form.coefficients) entry.second = change(entry.second);
-  return form;
-}
-
-Affine combined(const Affine& a, const Affine& b, const std::function<Term(Term, Term)>& combine) {
-  const Term zero = a.constant.number(0);
-  Affine form{combine(a.constant, b.constant)};
-  for (const auto& [atom, coefficient] : a.coefficients) {
-    const auto other = b.coefficients.find(atom);
-    form.coefficients[atom] = combine(coefficient, other == b.coefficients.end() ? zero : other->second);
-  }
-  for (const auto& [atom, coefficient] : b.coefficients) {
-    if (!a.coefficients.contains(atom)) form.coefficients[atom] = combine(zero, coefficient);
-  }
-  return form;
-}
-
-/// At least one operand has coefficients.
-std::optional<Affine> affine_node(Op op, const std::vector<Affine>& operands) {
-  const Affine& a = operands[0];
-  const bool a_is_fixed = a.coefficients.empty();
-  if (op == Op::negate) return mapped(a, [](Term x) { return -x; });
-  if (op == Op::add || op == Op::subtract) {
-    return combined(a, operands[1], [op](Term x, Term y) { return apply(op, x, y); });
-  }
-  const bool is_product = op == Op::multiply || op == Op::guarded_multiply;
-  if (is_product && a_is_fixed) return mapped(operands[1], [&](Term x) { return apply(op, a.constant, x); });
-  if ((is_product || op == Op::divide) && operands[1].coefficients.empty()) {
-    return mapped(a, [&](Term x) { return x.is(0) ? x : apply(op, x, operands[1].constant); });
-  }
-  if (op == Op::select && a_is_fixed) {
-    return combined(operands[1], operands[2], [&](Term x, Term y) { return x == y ? x : select(a.constant, x, y); });
-  }
-  return std::nullopt;
-}
-
 }  // namespace
 
 std::vector<NodeId> nodes_below(const Function& function, std::span<const NodeId> roots) {
@@ -334,27 +297,6 @@ std::vector<std::vector<Term>> expand(const Function& source, const std::vector<
     }
   }
   return outputs;
-}
-
-std::optional<Affine> affine_form(Term term, const std::function<bool(NodeId)>& is_atom) {
-  Function& function = *term.function;
-  std::unordered_map<NodeId, Affine> forms;
-  for (const NodeId id : nodes_below(function, std::array{term.id})) {
-    if (is_atom(id)) {
-      forms[id] = {term.number(0), {{id, term.number(1)}}};
-      continue;
-    }
-    std::vector<Affine> operands;
-    for (const NodeId operand : function.operands(id)) operands.push_back(forms.at(operand));
-    if (std::ranges::all_of(operands, [](const Affine& form) { return form.coefficients.empty(); })) {
-      forms[id] = {function.term(id)};
-      continue;
-    }
-    std::optional<Affine> form = affine_node(function.node(id).op, operands);
-    if (!form) return std::nullopt;
-    forms[id] = std::move(*form);
-  }
-  return forms.at(term.id);
 }
 
 }  // namespace epipipe::graph

@@ -1,7 +1,6 @@
 // Copying parts of a graph, with changes.
 #pragma once
 
-#include <map>
 #include <unordered_map>
 
 #include "core/graph/function.hpp"
@@ -48,14 +47,5 @@ class Dependence {
 /// The outputs of a function that has no steps, written out in `into` for these inputs.
 std::vector<std::vector<Term>> expand(const Function& source, const std::vector<std::vector<Term>>& inputs,
                                       Function& into);
-
-/// constant + the sum of coefficient * atom.
-struct Affine {
-  Term constant;
-  std::map<NodeId, Term> coefficients{};
-};
-
-/// Nothing if the term is not affine in the nodes for which `is_atom` holds.
-std::optional<Affine> affine_form(Term term, const std::function<bool(NodeId)>& is_atom);
 
 }  // namespace epipipe::graph

@@ -1,5 +1,6 @@
 #include "core/model/linear_gaussian.hpp"
 
+#include "core/graph/affine.hpp"
 #include "core/graph/formula.hpp"
 #include "core/graph/rewrite.hpp"
 

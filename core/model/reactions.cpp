@@ -1,5 +1,6 @@
 #include "core/model/reactions.hpp"
 
+#include "core/graph/affine.hpp"
 #include "core/graph/derive.hpp"
 #include "core/graph/formula.hpp"
 #include "core/graph/rewrite.hpp"
@@ -13,8 +14,9 @@ using graph::NodeId;
 
 /// What changes with the deviations of the states from their mean path.
 graph::Dependence noise_of(const Lowered& lowered, const Reactions& reactions) {
-  const std::vector<NodeId> deviations = graph::ids_of(reactions.deviations);
-  return {*lowered.function, [&](NodeId id) { return std::ranges::count(deviations, id) > 0; }};
+  std::vector<NodeId> deviations = graph::ids_of(reactions.deviations);
+  std::ranges::sort(deviations);
+  return {*lowered.function, [&](NodeId id) { return std::ranges::binary_search(deviations, id); }};
 }
 
 std::string obstacle_of(const Lowered& lowered) {
@@ -163,7 +165,9 @@ const epi_function* ReactionsView::slopes(size_t width) {
   Output variances(function);
   Output products(function);
   for (size_t i = 0; i < results[0].size(); ++i) (i < states ? slopes : variances).append(results[0][i]);
-  for (size_t i = 0; i < states; ++i) products.append(results[1][i], {0, static_cast<int>(width)});
+  for (const Term row : graph::regrouped({results[1].begin(), results[1].begin() + static_cast<ptrdiff_t>(states)})) {
+    products.append(row, {0, static_cast<int>(width)});
+  }
   const std::array outputs{slopes.array(), variances.array(), products.array()};
   return slopes_[width] = workshop_.exports().keep(graph::extract(function, function.inputs, outputs));
 }

@@ -1,6 +1,7 @@
 // How flows run, and what a rate sees of time, inputs and compartments.
 #include "dsl/lower/dynamics.hpp"
 
+#include "core/graph/affine.hpp"
 #include "core/graph/rewrite.hpp"
 #include "dsl/lower/rules.hpp"
 

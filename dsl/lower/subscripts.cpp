@@ -1,6 +1,7 @@
 // Subscripts: levels, steps and ranges of steps.
 #include <epipipe/text.hpp>
 
+#include "core/graph/affine.hpp"
 #include "core/graph/rewrite.hpp"
 #include "dsl/lower/rules.hpp"
 
