@@ -55,7 +55,11 @@ std::string coverage(const Series& observed) {
 Html series_chart(const Fitted& job, const Series& series) {
   const Series* observed = job.in("observed", series);
   Chart chart(series);
-  if (observed != nullptr) chart.add_observations("Data", *observed);
+  if (observed != nullptr) {
+    chart.add_observations("Data", *observed);
+  } else if (const Series* beside = job.results.given_history(series.name, series.keys)) {
+    chart.add_observations("Data", beside->between(series.points.front().day, series.points.back().day));
+  }
   chart.add_estimate("Model", series);
   chart.add_thresholds(job.results, series);
   if (series.role == "state") chart.zoom();

@@ -19,7 +19,7 @@ Component component() {
            {"labels", EPI_OPTION_MAP, nullptr,
             R"(Words for names and levels: { icu = "ICU beds", location = { 1 = "North" } })"},
            {"observed", EPI_OPTION_MAP, nullptr,
-            R"(The data drawn behind a forecast: { icu = "step" } or { icu = { from = "step", column = "x" } })"},
+            R"(The data drawn beside a forecast or output: { icu = "step" } or { icu = { from = "step", column = "x" } })"},
            {"thresholds", EPI_OPTION_ANY, nullptr,
             "Steps, or rows, with target, threshold, label and any keys such as location"},
            {"scenarios", EPI_OPTION_MAP, nullptr,

@@ -114,6 +114,20 @@ void Results::read_thresholds() {
   }
 }
 
+std::vector<std::string> Results::keys_of(const std::string& name) const {
+  std::set<std::string> keys;
+  for (const Step& step : steps_) {
+    if (step.hidden) continue;
+    for (const char* table : {"forecast", "summary"}) {
+      for (const Series& found : series(step, table)) {
+        if (found.name != name) continue;
+        for (const auto& key : found.keys) keys.insert(key.first);
+      }
+    }
+  }
+  return {keys.begin(), keys.end()};
+}
+
 void Results::read_histories() {
   const Value& observed = job_.option("observed");
   for (size_t i = 0; i < observed.keys.size(); ++i) {
@@ -123,15 +137,7 @@ void Results::read_histories() {
     const std::string step = (source.kind == Kind::map ? source["from"] : source).spelling();
     const Table* data = table_for("observed." + target, step, {"date", column});
     if (data == nullptr) continue;
-    std::set<std::string> keys;
-    for (const Step& other : steps_) {
-      if (other.hidden) continue;
-      for (const Series& forecast : series(other, "forecast")) {
-        if (forecast.name != target) continue;
-        for (const auto& key : forecast.keys) keys.insert(key.first);
-      }
-    }
-    for (Series& found : read_column(*data, column, {keys.begin(), keys.end()})) {
+    for (Series& found : read_column(*data, column, keys_of(target))) {
       found.name = target;
       histories_.push_back(std::move(found));
     }
@@ -180,8 +186,12 @@ const std::vector<Series>& Results::series(const Step& step, const std::string& 
   return entry->second;
 }
 
+const Series* Results::given_history(const std::string& name, const Keys& keys) const {
+  return find_series(histories_, name, keys);
+}
+
 const Series* Results::history(const Step& step, const std::string& name, const Keys& keys) const {
-  if (const Series* given = find_series(histories_, name, keys)) return given;
+  if (const Series* given = given_history(name, keys)) return given;
   for (const Step* source : lineage(step)) {
     if (source->hidden && source != &step) continue;
     if (const Series* found = find_series(series(*source, "observed"), name, keys)) return found;

@@ -42,6 +42,8 @@ class Results {
   std::string run_text(std::string_view column) const;
   /// A step's table "forecast", "summary", "observed" or "prior".
   const std::vector<Series>& series(const Step& step, const std::string& name) const;
+  /// The data that the setting `observed` puts beside a series, or nullptr.
+  const Series* given_history(const std::string& name, const Keys& keys) const;
   /// What was reported for a series: by the setting `observed`, else by the step itself, else by a step that it needs.
   const Series* history(const Step& step, const std::string& name, const Keys& keys) const;
 
@@ -68,6 +70,8 @@ class Results {
   void read_labels();
   void name_levels(const std::string& key, const Table& table);
   void read_thresholds();
+  /// The keys that tell the series of this name apart, in any step that is shown.
+  std::vector<std::string> keys_of(const std::string& name) const;
   void read_histories();
   void read_troubles();
   /// The step, and then all that it needs, directly or not.

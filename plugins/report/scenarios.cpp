@@ -53,9 +53,18 @@ bool is_worth_showing(const std::string& measure, const Series& difference, cons
   return measure != "total" || (changed.name != "R" && changed.name != "Rt");
 }
 
+/// The dates that a total or a peak covers.
+Html period_of(const Table& comparison, const Series& series) {
+  const auto day = [&](const char* column) {
+    return day_text(number_at(comparison, column, series.points.front().row), series.dated);
+  };
+  return day("_first").empty() ? Html() : element("small", day("_first") + " to " + day("_last"));
+}
+
 /// From the table `comparison` of a scenario step, in which each quantity has a baseline, a scenario and a difference.
 void add_comparison(std::vector<Panel>& panels, const Results& results, const Step& step) {
-  const std::vector<Series> all = read_variables(results.table(step.name, "comparison"), {"measure", "of"});
+  const Table& comparison = results.table(step.name, "comparison");
+  const std::vector<Series> all = read_variables(comparison, {"measure", "of"});
   std::map<std::pair<std::string, Keys>, std::map<std::string, const Series*>> sides;
   const auto quantity = [](const Series& series) { return std::pair(series.name, without(series.keys, {{"of", ""}})); };
   for (const Series& series : all) sides[quantity(series)][level_of(series.keys, "of")] = &series;
@@ -71,9 +80,11 @@ void add_comparison(std::vector<Panel>& panels, const Results& results, const St
     if (measure == "path") {
       overlay(panel, {&step, step.needs.empty() ? "" : step.needs.front(), *side.at("baseline")}, {name, changed});
     } else {
-      panel.rows.push_back({name, results.label(changed.name) + (measure == "value" ? "" : ", " + measure),
-                            estimate_cell(side.at("baseline")->points.front()), estimate_cell(changed.points.front()),
-                            estimate_cell(side.at("difference")->points.front())});
+      panel.rows.push_back(
+          {name,
+           results.label(changed.name) + (measure == "value" ? "" : ", " + measure) + period_of(comparison, changed),
+           estimate_cell(side.at("baseline")->points.front()), estimate_cell(changed.points.front()),
+           estimate_cell(side.at("difference")->points.front())});
     }
   }
 }

@@ -144,9 +144,9 @@ const Point* Series::at(double day) const {
   return found == points.end() ? nullptr : &*found;
 }
 
-Series Series::since(double day) const {
+Series Series::between(double first, double last) const {
   Series result = *this;
-  std::erase_if(result.points, [&](const Point& point) { return point.day < day; });
+  std::erase_if(result.points, [&](const Point& point) { return point.day < first || point.day > last; });
   return result;
 }
 

@@ -45,8 +45,9 @@ struct Series {
 
   bool has_time() const { return !std::isnan(points.front().day); }
   const Point* at(double day) const;
-  /// A copy without the points before this day.
-  Series since(double day) const;
+  /// A copy with only the points of these days.
+  Series between(double first, double last) const;
+  Series since(double day) const { return between(day, HUGE_VAL); }
 };
 
 /// From a table with a `variable` column, such as summary, observed, prior or comparison. The columns in front of

@@ -99,6 +99,16 @@ TEST_CASE("a model shows its predictive check, priors and traces") {
   CHECK_THAT(models, Contains(R"(<g class="posterior"><rect x="9" width="30")"));
 }
 
+TEST_CASE("data can be put beside an output, within the output's dates") {
+  MadeUpRun run = two_regions();
+  run.tables[{"", "steps"}] += "survey|csv|connector|||show|||ok\n";
+  run.tables[{"survey", "table"}] = "location|date|Rt\n1|2019-01-01|7.25\n1|2021-03-01|1.75\n2|2021-03-01|0.25\n";
+  run.options.set("observed", map_of({{"Rt", Value::of("survey")}}));
+  const std::string north =
+      between(between(body(run), "id=\"models\"", "id=\"data\""), "<summary>North", "<summary>South");
+  CHECK_THAT(north, Contains(":[1.75]") && !Contains("7.25") && !Contains(":[0.25]"));
+}
+
 TEST_CASE("simulated data is announced before any result") {
   MadeUpRun run = two_regions();
   replace(run.tables[{"", "run"}], "|1|0|", "|1|1|");
@@ -132,17 +142,19 @@ TEST_CASE("scenarios are laid over their baseline") {
   MadeUpRun run = two_regions();
   run.tables[{"", "steps"}] += "closed|scenario|model||Schools closed|show|location|model|ok\n";
   run.tables[{"closed", "comparison"}] =
-      "location|scenario|variable|measure|date|of|q5|q50|q95|_origin\n"
+      "location|scenario|variable|measure|date|of|q5|q50|q95|_origin|_first|_last\n"
       "1|closed|cases|path|2021-03-15|baseline|90|120|150|2021-03-14\n"
       "1|closed|cases|path|2021-03-15|scenario|70|91|110|2021-03-14\n"
       "1|closed|cases|path|2021-03-15|difference|-40|-29|-20|2021-03-14\n"
       "1|closed|rho|value||baseline|1|2|3\n1|closed|rho|value||scenario|1|2|3\n1|closed|rho|value||difference|0|0|0\n"
       "1|closed|cases|total||baseline|900|1200|1500\n"
-      "1|closed|cases|total||scenario|700|910|1100\n"
+      "1|closed|cases|total||scenario|700|910|1100||2021-03-15|2021-03-28\n"
       "1|closed|cases|total||difference|-400|-290|-200\n";
   const std::string section = between(body(run), "id=\"scenarios\"", "id=\"models\"");
-  CHECK_THAT(words(section), Contains("Data Baseline Schools closed") &&
-                                 Contains("cases, total 1,200 900 to 1,500 910 700 to 1,100 -290 -400 to -200"));
+  CHECK_THAT(
+      words(section),
+      Contains("Data Baseline Schools closed") &&
+          Contains("cases, total 15 Mar 2021 to 28 Mar 2021 1,200 900 to 1,500 910 700 to 1,100 -290 -400 to -200"));
   CHECK_THAT(section, Contains(":[120]") && Contains(":[91]") && !Contains(":[-29]") && !Contains("rho"));
 }
 
