@@ -65,7 +65,8 @@ class Paths::Generator {
 Paths::Paths(const FittedModel& fitted, const Posterior& posterior, const JobServices& services, size_t most)
     : fitted_(fitted), posterior_(posterior), services_(services), count_(std::min(most, posterior.path_count)) {
   const Generation& generation = fitted.model->generation();
-  random_ = count_ > 0 && (!posterior.draws.empty() || !generation.drawn_inputs.empty());
+  random_ = count_ > 0 &&
+            (!posterior.draws.empty() || fitted.source->spec().is_stochastic || !generation.drawn_inputs.empty());
   if (!posterior.estimate) return;
   Generator generator(*this);
   central_.resize(generation.size);

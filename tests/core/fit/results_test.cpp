@@ -129,6 +129,37 @@ TEST_CASE("a sampler can work through a filter") {
   CHECK(variable(project, "x").numbers("mean").back() == Approx(2 + 0.36 * 2).margin(0.08));
 }
 
+TEST_CASE("`fit` works through the linear-noise filter where the model needs it") {
+  // Arrivals are Poisson, so their linear-noise likelihood is Normal(rate, sqrt(rate)), whose maximum solves
+  // rate^2 + rate = the mean square.
+  const Scratch scratch;
+  const std::string model =
+      "data y\nparam rate > 0 with start = 50\ncompartment X\nflow arrival: outside -> X total rate\n"
+      "dynamics linear_noise\nobserve y = arrival\n";
+  const Outcome outcome =
+      run_epipipe({"fit", scratch.write("m.epi", model), "--data", scratch.write("d.csv", daily("y", {90, 110, 100})),
+                   "--horizon", "2", "--out", scratch.path("out")});
+  INFO(outcome.err);
+  REQUIRE(outcome.status == 0);
+  const double rate = std::sqrt(0.25 + 30200.0 / 3) - 0.5;
+  CHECK(read_csv(scratch.path("out/fit/values.csv")).number("rate") == Approx(rate));
+  const Csv ahead = read_csv(scratch.path("out/fit/summary.csv")).where({{"variable", "y"}, {"date", "2021-01-05"}});
+  CHECK(ahead.number("mean") == Approx(rate));
+  CHECK(ahead.number("sd") == Approx(std::sqrt(rate * 4 / 3)).epsilon(0.1));
+}
+
+TEST_CASE("a series that covers weeks is forecast by week") {
+  Project project;
+  project.table("d", "date,y\n2021-01-07,70\n2021-01-14,84\n")
+      .model("m", "map", "data y\nparam rate > 0\nobserve y ~ Poisson(rate) with covers = 7 days",
+             "data = \"d\"\nhorizon = \"15 days\"\nwindow.start = 2021-01-01")
+      .run();
+  CHECK(variable(project, "rate").number("mean") == Approx(11));
+  const Csv medians = project.result("m", "forecast").where({{"output_type_id", "0.5"}});
+  CHECK(medians.where({{"target", "weekly_y"}, {"origin_date", "2021-01-14"}}).numbers("horizon") == Numbers{1, 2});
+  CHECK_THAT(medians.numbers("value"), Catch::Approx(Numbers{77, 77}).margin(2));
+}
+
 TEST_CASE("a week can end on a given day, and begin with days that are observed") {
   const auto [so_far, sum] = GENERATE(table<std::string, double>({{"observed", 30 + 40 + 5}, {"predicted", 7}}));
   Project project;

@@ -125,6 +125,59 @@ TEST_CASE("Slovenia: the paths at a point", "[shared]") {
   }
 }
 
+TEST_CASE("Slovenia: the delays and covariates", "[shared]") {
+  const std::map<std::string, std::string> delays{
+      {"g", "generation"}, {"P", "to_test"},   {"HI", "to_hospital"}, {"HO", "hospital_stay"},
+      {"UI", "to_icu"},    {"UO", "icu_stay"}, {"DH", "to_death"},    {"DC", "to_home_death"}};
+  std::string model = read_file(source_path("models/slovenia.epi")) +
+                      "dim lag = 1..184\noutput z, untraced\noutput spline = natural_spline(t, over = basis)\n";
+  for (const auto& [column, delay] : delays)
+    model.append("output w_" + column).append(" = weights(" + delay + ", over = lag)\n");
+  const Scratch scratch;
+  const Json found = evaluate(point("A"), {"--set", "fit.model=" + scratch.write("model.epi", model)})["outputs"];
+
+  for (const auto& [column, delay] : delays) {
+    std::vector<double> weights;
+    for (int lag = 1; lag <= 184; ++lag) weights.push_back(found.at("w_" + column + "[" + std::to_string(lag) + "]"));
+    INFO(delay);
+    CHECK_THAT(weights, Catch::Approx(reference("delays").numbers(column)).epsilon(0).margin(1e-9));
+  }
+  const std::map<std::string, std::string> covariates{
+      {"z1", "z[#,1]"},      {"z2", "z[#,2]"},      {"z3", "z[#,3]"},      {"I", "untraced[#]"},
+      {"s1", "spline[#,1]"}, {"s2", "spline[#,2]"}, {"s3", "spline[#,3]"}, {"s4", "spline[#,4]"}};
+  const std::string wave = GENERATE("1", "2");
+  for (const auto& [column, pattern] : covariates) {
+    const std::vector<double> wanted = reference("inputs").where({{"wave", wave}}).numbers(column);
+    std::vector<double> values = found.at(std::string(pattern).replace(pattern.find('#'), 1, wave));
+    values.resize(wanted.size());
+    INFO(column << " in wave " << wave);
+    CHECK_THAT(values, Catch::Approx(wanted).epsilon(0).margin(1e-10));
+  }
+}
+
+TEST_CASE("Slovenia: the optimiser finds the local mode", "[shared]") {
+  // The density has no bound as kappa and alpha go to 0, so the search must start on the mode's side.
+  const Json near = point("A");
+  const std::string starts = "fit.starts={kappa=" + near["kappa"].dump() + ",alpha=" + near["alpha"].dump() +
+                             ",beta=" + near["beta"].dump() + "}";
+  const Scratch out;
+  run({"--data", real_data(), "--out", out.path(), "--only", "fit", "--set", "fit.use=map", "--set", "fit.draws=0",
+       "--set", starts});
+  const Csv summary = read_csv(out.path("fit/summary.csv"));
+  const Csv posterior = reference("posterior");
+  for (const Row& row : reference("modes").rows) {
+    const std::string& name = row.at("name");
+    const double wanted = std::stod(row.at("natural"));
+    INFO(name);
+    if (name == "objective") {
+      CHECK(read_csv(out.path("fit/fit.csv")).number("log_posterior") == Approx(wanted).epsilon(0).margin(1e-3));
+    } else {
+      const double sd = posterior.where({{"name", name}}).number("sd");
+      CHECK(summary.where({{"variable", label(name)}}).number("mean") == Approx(wanted).margin(0.05 * sd));
+    }
+  }
+}
+
 TEST_CASE("Slovenia: the posterior, the forecast and the scenarios", "[shared][slow]") {
   const Scratch out;
   run({"--data", real_data(), "--out", out.path()});
