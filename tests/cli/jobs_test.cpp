@@ -187,9 +187,10 @@ TEST_CASE("thousands of jobs need little memory") {
 
 TEST_CASE("the example plugin builds outside the tree, and is found on the plugin path") {
   const Scratch scratch;
-  REQUIRE(
-      run_command({"cmake", "-G", "Ninja", "-S", source_path("examples/plugin"), "-B", scratch.path("lib")}).status ==
-      0);
+  const std::string prefix = std::filesystem::path(program_path()).parent_path().parent_path();
+  REQUIRE(run_command({"cmake", "-G", "Ninja", "-S", source_path("examples/plugin"), "-B", scratch.path("lib"),
+                       "-DCMAKE_PREFIX_PATH=" + prefix, "-DCMAKE_BUILD_TYPE=Debug"})
+              .status == 0);
   REQUIRE(run_command({"cmake", "--build", scratch.path("lib")}).status == 0);
   const Texts run{program_path(), "run", source_path("examples/plugin/pipeline.toml"), "--out", scratch.path("out")};
   CHECK_THAT(run_command(run).err, Contains("no plugin provides `rolling_mean`"));
