@@ -1,0 +1,1 @@
+epipipe_tests(six_countries SOURCES six_countries_test.cpp GROUPS shared shared-slow)
