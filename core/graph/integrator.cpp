@@ -26,49 +26,6 @@ double step_factor(double error) {
 
 bool is_adjoint(const System& system) { return system.slopes.outputs.size() == 2; }
 
-/// With `sums`, the last output is added to rather than set: it is the gradient of the parameters.
-Routine assemble(const Function& function, bool sums) {
-  Routine routine;
-  Assembler assembler;
-  const auto load_constant = [&](double value) {
-    routine.constants.push_back(value);
-    return assembler.emit(EPI_CODE_LOAD, static_cast<int32_t>(function.inputs.size() + function.outputs.size()),
-                          static_cast<int32_t>(routine.constants.size() - 1));
-  };
-  std::vector<NodeId> roots;
-  for (const ArrayId output : function.outputs) {
-    for (const Equation& equation : function.array(output).equations) roots.push_back(equation.node);
-  }
-  for (const NodeId id : nodes_below(function, roots)) {
-    const Node& node = function.node(id);
-    if (node.op == Op::constant) {
-      assembler.bind(id, load_constant(node.value));
-    } else if (node.op == Op::load) {
-      const auto slot = std::ranges::find(function.inputs, node.array) - function.inputs.begin();
-      assembler.bind(id, assembler.emit(EPI_CODE_LOAD, static_cast<int32_t>(slot), node.index));
-    } else {
-      assembler.compute(function, id);
-    }
-  }
-  const int32_t zero = load_constant(0);
-  auto slot = static_cast<int32_t>(function.inputs.size());
-  for (const ArrayId output : function.outputs) {
-    const bool adds = sums && output == function.outputs.back();
-    const Array& array = function.array(output);
-    std::vector<int32_t> values(static_cast<size_t>(array.size), zero);
-    for (const Equation& equation : array.equations) {
-      values[static_cast<size_t>(equation.offset)] = assembler[equation.node];
-    }
-    for (size_t i = 0; i < values.size(); ++i) {
-      if (adds && values[i] == zero) continue;
-      assembler.emit(adds ? EPI_CODE_ACCUMULATE : EPI_CODE_STORE, slot, static_cast<int32_t>(i), values[i]);
-    }
-    ++slot;
-  }
-  routine.code = assembler.finish();
-  return routine;
-}
-
 /// (y, parameters, [s, h], slope) -> (record, next y, next slope, error)
 Function written_step(const System& system) {
   const size_t n = system.state_count;
@@ -108,39 +65,11 @@ Function written_replay(const System& system) {
   return step;
 }
 
-/// Runs a routine by whichever means it has earned.
-class Runner {
- public:
-  explicit Runner(const Routine& routine) : routine_(routine), registers_(exists() ? routine.code->size() : 0) {}
-
-  bool exists() const { return routine_.code != nullptr; }
-
-  template <class... Slot>
-  void operator()(Slot*... inputs_and_outputs) {
-    // The code writes only to its output slots.
-    const std::array slots{const_cast<double*>(inputs_and_outputs)..., const_cast<double*>(routine_.constants.data())};
-    // Asking for machine code touches a counter that threads share, so it is done now and then.
-    if (machine_code_ == nullptr && runs_++ % runs_per_request == 0) {
-      machine_code_ = routine_.code->machine_code(runs_per_request);
-    }
-    if (machine_code_ != nullptr) return machine_code_(slots.data(), 0, 1, nullptr, nullptr);
-    routine_.code->interpret(slots.data(), once, nullptr, nullptr, registers_.data());
-  }
-
- private:
-  static constexpr size_t runs_per_request = 32;
-
-  const Routine& routine_;
-  std::vector<double> registers_;
-  size_t runs_ = 0;
-  epi_machine_code machine_code_ = nullptr;
-};
-
 }  // namespace
 
 CompiledSystem::CompiledSystem(std::shared_ptr<const System> of)
     : system(std::move(of)), slopes(assemble(system->slopes, is_adjoint(*system))) {
-  if (slopes.code->size() > largest_written_out) return;
+  if (slopes.code->size() > largest_written_out || slopes.scratch_size > 0) return;
   step = is_adjoint(*system) ? assemble(written_replay(*system), true) : assemble(written_step(*system), false);
 }
 

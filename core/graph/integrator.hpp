@@ -1,16 +1,10 @@
 // Running the solves of ode.hpp, and their discrete adjoints.
 #pragma once
 
-#include "core/graph/code.hpp"
 #include "core/graph/ode.hpp"
+#include "core/graph/routine.hpp"
 
 namespace epipipe::graph {
-
-/// A function without steps as bytecode, whose slots are its inputs, its outputs and then `constants`.
-struct Routine {
-  std::shared_ptr<const Code> code{};
-  std::vector<double> constants{};
-};
 
 struct CompiledSystem {
   explicit CompiledSystem(std::shared_ptr<const System> of);

@@ -10,6 +10,8 @@ namespace {
 /// Up to this many evaluations a step, a fixed method is written out in the graph, where it can be compiled and
 /// differentiated as a whole.
 constexpr size_t most_stages_in_line = 4;
+/// Larger slopes gain nothing by that, and would be compiled once for every stage.
+constexpr size_t most_nodes_in_line = 1000;
 constexpr uint32_t states_and_parameters = 0b11;
 
 std::vector<Term> elements_of(Function& function, ArrayId array, size_t first, size_t count) {
@@ -127,11 +129,12 @@ Lifted lift(std::span<const Term> terms, std::span<const Term> states, Term s) {
 std::vector<Term> solve(std::span<const Term> slopes, std::span<const Term> states, Term s, std::span<const Term> start,
                         const Solver& solver, Range steps) {
   const bool is_adaptive = solver.method == Method::dopri5;
-  if (!is_adaptive && tableau_of(solver.method).stages * static_cast<size_t>(solver.steps) <= most_stages_in_line) {
-    return solve_in_line(slopes, states, s, {start.begin(), start.end()}, solver);
-  }
   Function& function = *s.function;
   Lifting lifting(slopes, states, s);
+  if (!is_adaptive && tableau_of(solver.method).stages * static_cast<size_t>(solver.steps) <= most_stages_in_line &&
+      lifting.system.slopes.nodes().size() <= most_nodes_in_line) {
+    return solve_in_line(slopes, states, s, {start.begin(), start.end()}, solver);
+  }
   lifting.system.solver = solver;
   Call call{std::make_shared<const System>(std::move(lifting.system)), ids_of(start)};
   call.operands.insert(call.operands.end(), lifting.parameters.begin(), lifting.parameters.end());

@@ -89,6 +89,29 @@ template <class... Array>
   while (i > 0) one();
 }
 
+template <size_t strips>
+void multiply_strips(const Strip* matrix, size_t columns, const double* x, double* result) {
+  constexpr size_t per_strip = strip_rows / width;
+  std::array<Vector, strips * per_strip> totals{};
+  for (size_t column = 0; column < columns; ++column) {
+#pragma GCC unroll 8
+    for (size_t j = 0; j < totals.size(); ++j) {
+      totals[j] += x[column] * load(matrix[j / per_strip * columns + column].rows.data() + j % per_strip * width);
+    }
+  }
+#pragma GCC unroll 8
+  for (size_t j = 0; j < totals.size(); ++j) store(result + j * width, totals[j]);
+}
+
+[[gnu::flatten]] void multiply(const Strip* matrix, size_t strips, size_t columns, const double* x, double* result) {
+  constexpr size_t together = width / 2;
+  size_t strip = 0;
+  for (; strip + together <= strips; strip += together) {
+    multiply_strips<together>(matrix + strip * columns, columns, x, result + strip * strip_rows);
+  }
+  for (; strip < strips; ++strip) multiply_strips<1>(matrix + strip * columns, columns, x, result + strip * strip_rows);
+}
+
 ptrdiff_t smaller(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
 ptrdiff_t larger(ptrdiff_t a, ptrdiff_t b) { return a < b ? b : a; }
 
@@ -222,6 +245,7 @@ constexpr KernelSet kernels{.lanes = width,
                             .dot = sum_of_products<double, double>,
                             .dot_recent = dot_recent,
                             .spread_recent = spread_recent,
+                            .multiply = multiply,
                             .convolve = convolve,
                             .spread = spread,
                             .correlate = correlate};

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "core/math/kernels.hpp"
+#include "core/math/recurrence.hpp"
 
 namespace epipipe::math {
 
@@ -19,6 +20,7 @@ struct KernelSet {
   double (*dot)(const double*, const double*, size_t);
   double (*dot_recent)(const double*, const double*, size_t);
   void (*spread_recent)(double, const double*, double*, size_t);
+  void (*multiply)(const Strip*, size_t, size_t, const double*, double*);
   Lagged convolve, spread, correlate;
 };
 

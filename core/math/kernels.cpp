@@ -59,6 +59,10 @@ void spread_recent(double factor, const double* weights, double* series, size_t 
   widest->spread_recent(factor, weights, series, count);
 }
 
+void multiply(const Strip* matrix, size_t strips, size_t columns, const double* x, double* result) {
+  widest->multiply(matrix, strips, columns, x, result);
+}
+
 void convolve(const LagPairs& pairs, const double* series, const double* weights, double* y) {
   widest->convolve(pairs, series, weights, y);
 }

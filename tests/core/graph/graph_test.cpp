@@ -219,6 +219,51 @@ TEST_CASE("each solver reaches the closed form at its order, with the derivative
   check_derivatives(forward(function, 1, 2).value(), {{a, b, 2}, {1, 0, 0, 0.5, 1, 2}}, false);
 }
 
+TEST_CASE("a large system with a constant matrix equals its loops, and has exact derivatives") {
+  constexpr size_t n = 37;
+  const bool symmetric = GENERATE(false, true);
+  const auto entry = [symmetric](size_t row, size_t column) {
+    const double distance = std::abs(static_cast<double>(row) - static_cast<double>(column) + (symmetric ? 0 : 0.3));
+    return distance > 25 ? 0 : 1 / (1 + distance + (symmetric ? 0 : 0.01 * static_cast<double>(row)));
+  };
+  // y' = a - y tanh(M sin(M y)), so that one product waits for another.
+  const auto slopes_at = [&](const auto& y, auto a, auto function) {
+    auto mixed = y;
+    for (const Op op : {Op::sin, Op::tanh}) {
+      const auto before = mixed;
+      for (size_t row = 0; row < n; ++row) {
+        auto sum = a * before[row] * before[row];
+        for (size_t column = 0; column < n; ++column) sum = sum + entry(row, column) * before[column];
+        mixed[row] = function(op, 0.1 * sum);
+      }
+    }
+    for (size_t row = 0; row < n; ++row) mixed[row] = a - y[row] * mixed[row];
+    return mixed;
+  };
+  Function f;
+  const std::vector<Term> input = new_inputs(f, n + 1);
+  std::vector<Term> y(n);
+  std::ranges::generate(y, [&] { return f.symbol(); });
+  const std::vector<Term> slopes = slopes_at(y, input[n], [](Op op, Term x) { return apply(op, x); });
+  const ArrayId output = f.new_output(n);
+  int offset = 0;
+  for (const Term end : solve(slopes, y, f.symbol(), std::span(input).first(n), {Method::heun, 1}, once)) {
+    f.add_steps(output, end, once, offset++);
+  }
+  CHECK(Program(f).systems.at(0).slopes.products.size() == 2);
+
+  Random random(3);
+  const Vector start = random_vector(random, n + 1);
+  const auto of_number = [](Op op, double x) { return op == Op::sin ? std::sin(x) : std::tanh(x); };
+  const Vector first = slopes_at(start, start[n], of_number);
+  Vector predicted(n);
+  for (size_t i = 0; i < n; ++i) predicted[i] = start[i] + first[i];
+  const Vector second = slopes_at(predicted, start[n], of_number);
+  const Vector found = run(f, {start})[0];
+  for (size_t i = 0; i < n; ++i) CHECK(found[i] == Approx(start[i] + (first[i] + second[i]) / 2).epsilon(1e-12));
+  check_derivatives(f, {start}, false);
+}
+
 TEST_CASE("a solution that runs away is not finite, and the next call is sound") {
   const Program program(decay({}, 3));
   Workspace workspace(program);

@@ -269,6 +269,26 @@ TEST_CASE("a missing value or an infinity spoils only the results that pair with
   }
 }
 
+TEST_CASE("a matrix times a vector, at every height") {
+  const Numbers x{1, 10, 100};
+  for (const KernelSet* set : supported_kernel_sets()) {
+    for (size_t strips = 1; strips < 10; ++strips) {
+      const size_t rows = strips * strip_rows;
+      std::vector<Strip> matrix(3 * strips);
+      Numbers found(rows + 1, -1);
+      Numbers expected = found;
+      for (size_t row = 0; row < rows; ++row) {
+        for (size_t column = 0; column < 3; ++column) {
+          matrix[row / strip_rows * 3 + column].rows[row % strip_rows] = static_cast<double>(row + column);
+        }
+        expected[row] = static_cast<double>(111 * row + 210);
+      }
+      set->multiply(matrix.data(), strips, 3, x.data(), found.data());
+      REQUIRE(found == expected);
+    }
+  }
+}
+
 TEST_CASE("sums and elementwise kernels stop at every length") {
   Numbers x(41);
   std::iota(x.begin(), x.end(), 1);
