@@ -3,6 +3,7 @@
 
 #include <fmt/core.h>
 
+#include <array>
 #include <bit>
 #include <map>
 #include <unordered_map>
@@ -21,6 +22,7 @@ constexpr auto frame = R"(declare double @llvm.fabs.f64(double)
 declare double @llvm.sqrt.f64(double)
 define void @{name}(double** %slots, i64 %begin, i64 %end, double (i8*, i64, i64, double)* %host, i8* %context) nounwind {{
 entry:
+%frame = alloca double, i64 {frame_size}
 %last = sub i64 %end, 1
 %before = sub i64 %begin, 1
 {prologue}
@@ -67,25 +69,63 @@ std::map<size_t, int32_t> find_carried(const epi_code& code) {
   return carried;
 }
 
+/// The values that an instruction reads.
+std::array<int32_t, 3> operands_of(const epi_instruction& in) {
+  return in.op <= EPI_CODE_CALL ? std::array{in.a, in.b, in.c}
+                                : std::array{-1, -1, in.op == EPI_CODE_HOST || is_write(in.op) ? in.c : -1};
+}
+
+/// LLVM's register allocator takes time that grows faster than the square of the values alive at once. So long code is
+/// cut into stretches, and a value that outlives its stretch waits in a frame on the stack.
+class Stretches {
+ public:
+  explicit Stretches(const epi_code& code) : is_cut_(code.count > longest_uncut), cells_(code.count, -1) {
+    for (size_t index = 0; is_cut_ && index < code.count; ++index) {
+      for (const int32_t operand : operands_of(code.instructions[index])) {
+        if (operand < 0 || static_cast<size_t>(operand) / length == index / length) continue;
+        if (cell(static_cast<size_t>(operand)) < 0) cells_[static_cast<size_t>(operand)] = frame_size_++;
+      }
+    }
+  }
+
+  bool is_cut() const { return is_cut_; }
+  bool begins_at(size_t index) const { return is_cut_ && index % length == 0; }
+  /// Negative for a value that needs none.
+  int32_t cell(size_t index) const { return cells_[index]; }
+  int32_t frame_size() const { return frame_size_; }
+
+ private:
+  static constexpr size_t longest_uncut = 1200;
+  static constexpr size_t length = 128;
+
+  bool is_cut_;
+  std::vector<int32_t> cells_;
+  int32_t frame_size_ = 0;
+};
+
 class Writer {
  public:
-  explicit Writer(const epi_code& code) : code_(code), carried_(find_carried(code)) {
+  explicit Writer(const epi_code& code) : code_(code), stretches_(code), carried_(find_carried(code)) {
     // Many would only be spilled again.
     constexpr size_t most_carried = 12;
-    if (carried_.size() > most_carried) carried_.clear();
+    if (carried_.size() > most_carried || stretches_.is_cut()) carried_.clear();
   }
 
   /// The instructions [first, end) as one basic block. `step` stands for t.
   std::optional<std::string> block(size_t first, size_t end, Operand step) {
     begin_block(std::move(step));
     for (size_t index = first; index < end; ++index) {
+      if (stretches_.begins_at(index)) begin_stretch(index);
       std::optional<Operand> result =
           carried_.contains(index) ? fmt::format("%carried{}", index) : translate(code_.instructions[index]);
       if (!result) return std::nullopt;
+      if (stretches_.cell(index) >= 0) store(frame_cell(index), *result);
       values_.push_back(std::move(*result));
     }
     return std::exchange(text_, {});
   }
+
+  int32_t frame_size() const { return stretches_.frame_size(); }
 
   struct Carrying {
     std::string first_loads, phis;
@@ -109,6 +149,16 @@ class Writer {
     slots_.clear();
   }
 
+  void begin_stretch(size_t index) {
+    stretch_ = index;
+    slots_.clear();
+    fetched_.clear();
+  }
+
+  Operand frame_cell(size_t index) {
+    return emit("getelementptr double, double* %frame, i64 {}", stretches_.cell(index));
+  }
+
   template <class... Part>
   Operand emit(fmt::format_string<Part...> pattern, Part&&... parts) {
     Operand name = fmt::format("%v{}", count_++);
@@ -116,7 +166,15 @@ class Writer {
     return name;
   }
 
-  Operand value(int32_t index) const { return index < 0 ? zero : values_[static_cast<size_t>(index)]; }
+  Operand value(int32_t operand) {
+    if (operand < 0) return zero;
+    const auto index = static_cast<size_t>(operand);
+    if (index >= stretch_) return values_[index];
+    Operand& fetched = fetched_[operand];
+    if (fetched.empty()) fetched = load(frame_cell(index));
+    return fetched;
+  }
+
   Operand arithmetic(const char* op, const Operand& a, const Operand& b) { return emit("{} double {}, {}", op, a, b); }
 
   /// `yes` if the comparison of a with b holds, and otherwise `no`.
@@ -193,12 +251,14 @@ class Writer {
   }
 
   const epi_code& code_;
+  Stretches stretches_;
   std::map<size_t, int32_t> carried_;
   std::string text_;
   Operand step_;
   size_t count_ = 0;
   std::vector<Operand> values_;
-  std::unordered_map<int32_t, Operand> slots_;
+  std::unordered_map<int32_t, Operand> slots_, fetched_;
+  size_t stretch_ = 0;  ///< its first instruction
 };
 
 }  // namespace
@@ -211,9 +271,10 @@ std::optional<std::string> write_module(const epi_code& code, const std::string&
   const bool backward = code.backward != 0;
   const Operand first = backward ? "%last" : "%begin";
   const auto [first_loads, phis] = writer.carry(first);
-  return fmt::format(frame, fmt::arg("start", first_loads), fmt::arg("carried", phis), fmt::arg("name", name),
-                     fmt::arg("prologue", *prologue), fmt::arg("body", *body), fmt::arg("first", first),
-                     fmt::arg("stride", backward ? -1 : 1), fmt::arg("stop", backward ? "%before" : "%end"));
+  return fmt::format(frame, fmt::arg("frame_size", writer.frame_size()), fmt::arg("start", first_loads),
+                     fmt::arg("carried", phis), fmt::arg("name", name), fmt::arg("prologue", *prologue),
+                     fmt::arg("body", *body), fmt::arg("first", first), fmt::arg("stride", backward ? -1 : 1),
+                     fmt::arg("stop", backward ? "%before" : "%end"));
 }
 
 }  // namespace epipipe::jit

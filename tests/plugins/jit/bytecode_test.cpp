@@ -68,7 +68,7 @@ bool same_bits(const Memory& x, const Memory& y) {
 
 bool agrees_with_interpreter(uint64_t seed) {
   Random random(seed);
-  const size_t count = 5 + random.bits() % 80;
+  const size_t count = (seed % 40 == 0 ? 1500 : 5) + random.bits() % 80;  // long code is cut into stretches
   const size_t prologue = random.bits() % (count / 2);
   const bool backward = seed % 2 == 1;
   const std::vector<epi_instruction> instructions = random_instructions(random, count, prologue);
