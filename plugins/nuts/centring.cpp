@@ -138,6 +138,17 @@ void Centring::find_shift() {
   combine_rows(plan_.shear, effects_.data(), shift_.data());
 }
 
+/// Turns the values into flows, and returns the log determinant up to a constant.
+double Centring::follow_tangent() {
+  combine_rows(plan_.tangent->to_model, effects_.data(), values_.data());
+  add_multiple(values_, 1, plan_.tangent->base);
+  double log_determinant = 0;
+  for (const Indices& family : hierarchy_.families) {
+    log_determinant += static_cast<double>(family.size()) * std::log(scales_[family.front()]);
+  }
+  return log_determinant;
+}
+
 double Centring::forward(const double* position, Vector& coordinates) {
   std::copy_n(position, coordinates.size(), coordinates.begin());
   read_scales(position);
@@ -146,6 +157,7 @@ double Centring::forward(const double* position, Vector& coordinates) {
   for (ClusterMap& map : maps_) log_determinant += map.forward(scales_, gain_, values_);
   find_shift();
   rotate(values_, &CentringPlan::Rotation::to_model);
+  if (plan_.tangent) log_determinant += follow_tangent();
   for (size_t i = 0; i < shift_.size(); ++i) coordinates[hierarchy_.others[i]] += shift_[i];
   for (size_t i = 0; i < values_.size(); ++i) coordinates[hierarchy_.members[i]] = values_[i];
   return log_determinant;
@@ -157,9 +169,14 @@ void Centring::backward(const double* position, double* gradient) {
   rotate(gradient_, &CentringPlan::Rotation::from_model);
   for (size_t i = 0; i < shift_.size(); ++i) shift_[i] = gradient[hierarchy_.others[i]];
   combine_rows(plan_.shear_back, shift_.data(), turned_.data());
+  if (plan_.tangent) {
+    combine_rows(plan_.tangent->to_model_back, gradient_.data(), gathered_.data());
+    add_multiple(turned_, 1, gathered_);
+    std::ranges::fill(gradient_, 0.0);
+  }
   for (size_t i = 0; i < count; ++i) {
     gradient_[i] += scales_[i] * turned_[i];
-    log_scale_gradient_[i] = effects_[i] * turned_[i];
+    log_scale_gradient_[i] = effects_[i] * turned_[i] + (plan_.tangent ? 1 : 0);
   }
   double log_gain_gradient = 0;
   for (ClusterMap& map : maps_) log_gain_gradient += map.backward(gradient_, log_scale_gradient_);
@@ -178,6 +195,11 @@ Vector Centring::inverse(Vector coordinates) {
   read_scales(coordinates.data());
   for (size_t i = 0; i < values_.size(); ++i) values_[i] = coordinates[hierarchy_.members[i]];
   rotate(values_, &CentringPlan::Rotation::from_model);
+  if (plan_.tangent) {
+    add_multiple(values_, -1, plan_.tangent->base);
+    combine_rows(plan_.tangent->from_model, values_.data(), effects_.data());
+    std::ranges::transform(effects_, scales_, values_.begin(), std::divides{});
+  }
   find_shift();
   for (ClusterMap& map : maps_) map.inverse(scales_, gain_, values_);
   for (size_t i = 0; i < shift_.size(); ++i) coordinates[hierarchy_.others[i]] -= shift_[i];

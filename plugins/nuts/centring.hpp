@@ -9,6 +9,10 @@
 //
 // is a standard normal whatever s is. The sampler moves u. The change of variables is exact for any G and b:
 // a poor message costs time, never correctness.
+//
+// A random walk that drives an epidemic makes the data a very crooked function of its steps. The model then offers
+// the log flows as coordinates instead, and the steps are a function of those. The sampler takes e to be that
+// function's tangent, which keeps the flows linear in e.
 #pragma once
 
 #include <epipipe/draft.h>
@@ -27,10 +31,11 @@ inline constexpr double negligible_scale = 1e-100;
 struct Hierarchy {
   const epi_function* scales = nullptr;
   const epi_function* scales_reverse = nullptr;
-  Indices controls{};               ///< those that the scales read
-  Indices members{};                ///< the guided ones whose scale varies
-  Indices others{};                 ///< the rest
-  std::vector<Indices> families{};  ///< the places in `members` of those whose scales stay in proportion
+  const epi_function* steps_reverse = nullptr;  ///< of the walk view, if the members are its flows
+  Indices controls{};                           ///< those that the scales read
+  Indices members{};                            ///< the guided ones whose scale varies
+  Indices others{};                             ///< the rest
+  std::vector<Indices> families{};              ///< the places in `members` of those whose scales stay in proportion
 };
 
 /// Probes the scales around a point.
@@ -56,6 +61,12 @@ struct CentringPlan {
     double slope, origin;
   };
 
+  /// Stands in for the rotations where the members are flows: flows = base + e' to_model.
+  struct Tangent {
+    Vector base;
+    Matrix to_model, to_model_back, from_model;  ///< the matrix, its transpose and its inverse
+  };
+
   Hierarchy hierarchy;  ///< the noise is none of its `others`
   std::optional<Noise> noise;
   Indices scale_source;  ///< [member]: the coordinate whose scale it takes, the same within a family
@@ -63,10 +74,11 @@ struct CentringPlan {
   std::vector<Cluster> clusters;
   /// [member][other] and its transpose: how far the other coordinates follow e, as a mean follows its effects.
   Matrix shear, shear_back;
+  std::optional<Tangent> tangent{};
 };
 
 /// Reads the message from the gradient and the curvature (minus the Hessian) of the model's log density at a point.
-CentringPlan plan_centring(Hierarchy hierarchy, const Vector& point, const Vector& gradient, const Matrix& curvature);
+CentringPlan plan_centring(Hierarchy hierarchy, Vector point, Vector gradient, Matrix curvature);
 
 /// The map from u to z within a cluster, and its adjoint.
 class ClusterMap {
@@ -107,6 +119,7 @@ class Centring {
   void read_scales(const double* point);
   void rotate(Vector& values, Matrix CentringPlan::Rotation::*direction);
   void find_shift();
+  double follow_tangent();
 
   const CentringPlan& plan_;
   const Hierarchy& hierarchy_;

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 #include <epipipe/random.hpp>
+#include <utility>
 
 #include "centring.hpp"
 #include "metric.hpp"
@@ -29,6 +30,53 @@ std::vector<bool> read_by_scales(const epi_guided_view& view, const Hierarchy& h
   Vector slopes(point.size());
   Caller(hierarchy.scales_reverse)({point.data(), weights.data()}, {nullptr, slopes.data()});
   return {slopes.begin(), slopes.end()};
+}
+
+/// Restates a point, gradient and curvature from flows to z, along the tangent of the steps. Returns that tangent as
+/// one of z, not yet of e.
+CentringPlan::Tangent restate_flows(const Hierarchy& hierarchy, const Vector& scales, Vector& point, Vector& gradient,
+                                    Matrix& curvature) {
+  const Indices& members = hierarchy.members;
+  const size_t count = members.size();
+  Caller steps(hierarchy.steps_reverse);
+  const Vector zeros(point.size());
+  Vector values(point.size());
+  Vector slopes(point.size());
+  CentringPlan::Tangent tangent{Vector(count), {}, {}, Matrix(count, count)};
+  for (size_t i = 0; i < count; ++i) {
+    Vector weights = zeros;
+    weights[members[i]] = 1 / scales[members[i]];
+    steps({point.data(), weights.data(), zeros.data()}, {values.data(), nullptr, slopes.data()});
+    for (size_t j = 0; j < count; ++j) tangent.from_model[j][i] = slopes[members[j]];
+  }
+  tangent.to_model = inverse_of(tangent.from_model);
+
+  Matrix change = Matrix::identity(point.size());
+  Vector z(count);
+  for (size_t i = 0; i < count; ++i) {
+    z[i] = values[members[i]] / scales[members[i]];
+    for (size_t j = 0; j < count; ++j) change[members[i]][members[j]] = tangent.to_model[i][j];
+  }
+  combine_rows(tangent.to_model, z.data(), tangent.base.data());
+  for (size_t i = 0; i < count; ++i) tangent.base[i] = std::exchange(point[members[i]], z[i]) - tangent.base[i];
+  const Matrix back = change.transposed();
+  combine_rows(back, Vector(gradient).data(), gradient.data());
+  curvature = change * curvature * back;
+  return tangent;
+}
+
+/// From a tangent of z to one of e in the rotated basis.
+CentringPlan::Tangent tangent_of_effects(CentringPlan::Tangent tangent, const Matrix& basis, const Vector& scales) {
+  tangent.to_model = basis * tangent.to_model;
+  tangent.from_model = tangent.from_model * basis.transposed();
+  for (size_t i = 0; i < scales.size(); ++i) {
+    for (size_t j = 0; j < scales.size(); ++j) {
+      tangent.to_model[i][j] /= scales[i];
+      tangent.from_model[j][i] *= scales[i];
+    }
+  }
+  tangent.to_model_back = tangent.to_model.transposed();
+  return tangent;
 }
 
 /// A noise parameter only rescales the data's gradient by z. So its mixed derivatives are parallel to that gradient,
@@ -82,7 +130,8 @@ Message read_message(const Hierarchy& hierarchy, const Vector& point, const Vect
   return message;
 }
 
-void rotate_families(CentringPlan& plan, Message& message, const Vector& scales) {
+/// Returns the new basis as rows.
+Matrix rotate_families(CentringPlan& plan, Message& message, const Vector& scales) {
   const Indices& members = plan.hierarchy.members;
   Matrix basis = Matrix::identity(members.size());
   plan.scale_source = members;
@@ -98,6 +147,7 @@ void rotate_families(CentringPlan& plan, Message& message, const Vector& scales)
   }
   const Matrix back = basis.transposed();
   message = {basis * message.precision * back, basis * message.shear, message.rows * back};
+  return basis;
 }
 
 /// Joins members along their strongest ties first.
@@ -175,17 +225,25 @@ Hierarchy find_hierarchy(const epi_guided_view& view, const Vector& point) {
   return hierarchy;
 }
 
-CentringPlan plan_centring(Hierarchy hierarchy, const Vector& point, const Vector& gradient, const Matrix& curvature) {
+CentringPlan plan_centring(Hierarchy hierarchy, Vector point, Vector gradient, Matrix curvature) {
   const Vector scales = scales_at(hierarchy, point);
+  std::optional<CentringPlan::Tangent> tangent;
+  if (hierarchy.steps_reverse != nullptr) tangent = restate_flows(hierarchy, scales, point, gradient, curvature);
   const auto noise = find_noise(hierarchy, point, gradient, curvature);
   if (noise) std::erase(hierarchy.others, noise->coordinate);
   Message message = read_message(hierarchy, point, gradient, curvature);
   CentringPlan plan{std::move(hierarchy), noise, {}, {}, {}, {}, {}};
-  rotate_families(plan, message, scales);
+  const Matrix basis = rotate_families(plan, message, scales);
+  Vector member_scales;
+  for (const size_t source : plan.scale_source) member_scales.push_back(scales[source]);
+  if (tangent) {
+    plan.tangent = tangent_of_effects(std::move(*tangent), basis, member_scales);
+    plan.rotations.clear();
+  }
 
   Vector per_effect;
   for (size_t i = 0; i < plan.scale_source.size(); ++i) {
-    const double scale = scales[plan.scale_source[i]];
+    const double scale = member_scales[i];
     const bool heard = scale > negligible_scale && std::abs(message.precision[i][i]) * faintest_message > 1;
     per_effect.push_back(heard ? 1 / scale : 0);
     for (size_t j = 0; j < message.shear.columns(); ++j) message.shear[i][j] *= per_effect[i];

@@ -74,5 +74,6 @@ struct Spectrum {
 };
 
 Spectrum spectrum_of(const Matrix& symmetric);
+Matrix inverse_of(const Matrix& square);
 
 }  // namespace epipipe::nuts

@@ -84,7 +84,7 @@ Point find_optimum(const Objective& objective, Point start) {
   constexpr int most_runs = 8;
   constexpr double little = 0.1;
   const size_t evaluations = 100 + 2 * start.position.size();
-  for (int run = 0; run < most_runs; ++run) {
+  for (int run = 0; run < most_runs && start.log_density != rejected; ++run) {
     // Far from the top only the diagonal is a safe guide: a direction may be flat there by chance.
     const Matrix curvature = curvature_at(objective, start.position);
     const Metric metric = run == 0 ? Metric(scales_of_curvature(curvature.diagonal())) : inverse_curvature(curvature);

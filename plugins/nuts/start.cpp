@@ -17,7 +17,8 @@ class Search {
     const auto& plain = job.view<epi_density_view>(EPI_VIEW_DENSITY);
     full_ = plain.dimension <= largest_full_dimension;
     if (settings.centring && full_) guided_ = job.find_view<epi_guided_view>(EPI_VIEW_GUIDED_DENSITY);
-    view_ = guided_ != nullptr ? guided_->density : &plain;
+    if (guided_ != nullptr) walks_ = job.find_view<epi_walk_view>(EPI_VIEW_WALKS);
+    view_ = walks_ != nullptr ? walks_->density : guided_ != nullptr ? guided_->density : &plain;
     check_dimension();
     density_.emplace(Posterior{view_, derivative(view_->log_density, EPI_REVERSE), nullptr});
   }
@@ -25,7 +26,7 @@ class Search {
   Start run() {
     const std::vector<Vector> given = given_starts();
     const Point first = finite_start(given);
-    if (guided_ != nullptr) density_->use_hierarchy(find_hierarchy(*guided_, first.position));
+    if (guided_ != nullptr) density_->use_hierarchy(hierarchy_at(first.position));
     Start start;
     Approximation guess = rough_approximation(first);
     std::vector<Vector> centres(settings_.chains, first.position);
@@ -71,6 +72,14 @@ class Search {
     }
   }
 
+  /// The walk view's scales come with a run of the whole model, and the guided view has the same ones cheaply.
+  Hierarchy hierarchy_at(const Vector& coordinates) const {
+    if (walks_ == nullptr) return find_hierarchy(*guided_, coordinates);
+    Hierarchy hierarchy = find_hierarchy({sizeof(epi_guided_view), view_, walks_->walks, guided_->scales}, coordinates);
+    hierarchy.steps_reverse = derivative(walks_->steps, EPI_REVERSE);
+    return hierarchy;
+  }
+
   /// Once time is up every point is rejected, which ends any climb.
   Objective objective() {
     return [this](const double* position, double* gradient) {
@@ -114,6 +123,7 @@ class Search {
     constexpr size_t prior_attempts = 200;
     for (size_t i = 0; i < given.size() + prior_attempts; ++i) {
       Point point = density_->at(i < given.size() ? given[i] : prior_draw(given.front()));
+      if (point.log_density == rejected) point = density_->at(levelled(point.position));
       if (point.log_density != rejected) return point;
     }
     const char* const text = view_->explain(view_, job_.start(0, *view_->unknowns).data());
@@ -152,21 +162,57 @@ class Search {
     return best;
   }
 
-  /// The best point at which the controls keep their values.
-  Vector conditional_optimum(const Vector& coordinates, const Indices& controls) {
-    const Objective free = objective();
-    Vector pinned;
-    const Objective conditional = [&](const double* position, double* gradient) {
+  /// The objective with the controls held at their values in `held`.
+  Objective conditional(const Vector& held) {
+    return [this, held, free = objective(), pinned = Vector()](const double* position, double* gradient) mutable {
+      const Indices& controls = density_->posterior().hierarchy.controls;
       pinned.assign(position, position + dimension());
-      for (const size_t i : controls) pinned[i] = coordinates[i];
+      for (const size_t i : controls) pinned[i] = held[i];
       double value = free(pinned.data(), gradient);
       for (const size_t i : controls) {
-        gradient[i] = coordinates[i] - position[i];
+        gradient[i] = held[i] - position[i];
         value -= gradient[i] * gradient[i] / 2;
       }
       return value;
     };
-    return find_optimum(conditional, density_->at(coordinates)).position;
+  }
+
+  /// The best coordinates at which the controls keep their values.
+  Vector conditional_optimum(const Vector& coordinates) {
+    if (walks_ == nullptr) return find_optimum(conditional(coordinates), density_->at(coordinates)).position;
+    const Point level = climb_flows(levelled(coordinates));
+    const bool given_is_better = density_->at(coordinates).log_density > level.log_density;
+    return given_is_better ? climb_flows(coordinates).position : level.position;
+  }
+
+  /// Far from the data the curvature in hundreds of flows is flat in some direction by chance. Centred coordinates
+  /// are never flatter than the prior, so the climb goes in those, planned anew as it rises.
+  Point climb_flows(Vector coordinates) {
+    constexpr int most_rounds = 12;
+    constexpr size_t evaluations = 300;
+    constexpr double little = 3;
+    for (int round = 0; round < most_rounds; ++round) {
+      const Point from = centre_at(*density_, objective(), coordinates);
+      if (from.log_density == rejected) break;
+      Vector scales = scales_of_curvature(curvature_at(objective(), from.position).diagonal());
+      for (double& scale : scales) scale = std::min(scale, 1.0);
+      const Point top = climb_from(conditional(coordinates), from.position, Metric(std::move(scales)), evaluations);
+      if (top.log_density > from.log_density) coordinates = density_->coordinates(top.position);
+      if (top.log_density < from.log_density + little) break;
+    }
+    density_->use_plan(nullptr);
+    return density_->at(std::move(coordinates));
+  }
+
+  /// With all flows at the first one's value. A constant rate tends to exhaust the susceptibles, and no climb leads
+  /// back from such an epidemic, whereas the data are almost linear in small flows.
+  Vector levelled(Vector coordinates) const {
+    if (walks_ == nullptr) return coordinates;
+    std::optional<double> level;
+    for (size_t i = 0; i < dimension(); ++i) {
+      if (walks_->walks[i] != 0) level = coordinates[i] = level.value_or(coordinates[i]);
+    }
+    return coordinates;
   }
 
   /// A joint optimum sends hierarchical scales to zero or far too high. In centred coordinates the determinant
@@ -175,7 +221,7 @@ class Search {
   Point centred_optimum(Vector coordinates) {
     constexpr int most_rounds = 6;
     constexpr double settled = 0.05;
-    coordinates = conditional_optimum(coordinates, density_->posterior().hierarchy.controls);
+    coordinates = conditional_optimum(coordinates);
     Point top;
     for (int round = 0; round < most_rounds; ++round) {
       const Point from = centre_at(*density_, objective(), coordinates);
@@ -208,6 +254,7 @@ class Search {
     std::vector<Vector> tops{density_->coordinates(laplace.centre.position)};
     Point best = laplace.centre;
     for (size_t i = 0; i < std::max(given_scouts, 2 * settings_.chains); ++i) {
+      if (i >= given_scouts && walks_ != nullptr) break;  // a walk drawn from its prior gives no usable epidemic
       const Vector from = density_->position(i < given_scouts ? given[i + 1] : prior_draw(given.front()));
       const Point top = climb_from(objective(), from, laplace.metric, 200 + 2 * dimension());
       if (top.log_density < best.log_density - rival_drop) continue;
@@ -282,6 +329,7 @@ class Search {
   Random random_;
   bool full_ = true;  ///< full matrices are affordable
   const epi_guided_view* guided_ = nullptr;
+  const epi_walk_view* walks_ = nullptr;
   const epi_density_view* view_ = nullptr;
   std::optional<Density> density_;
 };

@@ -105,7 +105,7 @@ struct Host {
 
   static const void* view(const epi_job* job, const char* name, const char** /*reason*/) {
     if (name == std::string(EPI_VIEW_DENSITY)) return &of(job).views.density();
-    return of(job).views.guided();
+    return name == std::string(EPI_VIEW_GUIDED_DENSITY) ? of(job).views.guided() : nullptr;
   }
 };
 

@@ -144,6 +144,36 @@ observe y ~ Normal(level, noise)
   CHECK(fitted.summary("sd", "ess_bulk") > 1000);
 }
 
+TEST_CASE("a walk that drives a flow has one posterior, sampled as flows or as steps") {
+  const std::string model = R"(
+data y
+param sigma ~ LogNormal(meanlog = -2, sdlog = 0.4)
+state log_beta ~ Normal(log_beta[t-1], sigma)
+initial log_beta ~ Normal(-0.5, 0.3)
+compartment S = 9980
+compartment I = 20
+compartment R
+flow infection: S -> I at exp(log_beta) * I / 10000
+flow recovery: I -> R at 0.4
+dynamics ode with solver = heun, steps = 1, inputs = linear
+observe y ~ NegBin(mean = recovery, size = 20)
+output last_beta = exp(log_beta[origin])
+)";
+  const std::string data = series_text("y", {8, 12, 13, 19, 22, 31, 30, 41, 38, 44, 39, 36});
+  // Scaling the coordinates by hand leaves the compiler no flows to offer. Those diverge unless the steps are small.
+  std::string by_hand = model;
+  by_hand.insert(by_hand.find("\ninitial"), " with offset = log_beta[t-1], scale = sigma");
+  const Fitted flows(model, nuts, data);
+  const Fitted steps(by_hand, nuts + "centring = 'as_written'\ntarget_accept = 0.99\n", data);
+  INFO(flows.messages() << steps.messages());
+  REQUIRE((flows.status() == 0 && steps.status() == 0));
+  for (const char* variable : {"sigma", "initial_log_beta", "last_beta"}) {
+    INFO(variable);
+    const double error = std::hypot(flows.summary(variable, "mcse_mean"), steps.summary(variable, "mcse_mean"));
+    CHECK(std::abs(flows.summary(variable, "mean") - steps.summary(variable, "mean")) <= 4 * error);
+  }
+}
+
 TEST_CASE("one seed gives the same files with any --jobs") {
   const std::array<Scratch, 2> folders;
   const std::string serial = run_in(folders[0], level_model, nuts + "horizon = '5 days'\n", level_data(), "1");
