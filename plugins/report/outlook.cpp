@@ -123,6 +123,9 @@ void add_forecasts(std::vector<Topic>& topics, const Results& results, const Ste
 bool add_reproduction_number(std::vector<Topic>& topics, const Results& results, const Step& step) {
   bool found = false;
   for (const Series& estimate : results.series(step, "summary")) {
+    // One job may hold several windows, such as waves. Those that are over say nothing of what is expected.
+    const Table& fits = results.table(step.name, "fit");
+    if (fits.rows() == 1 && estimate.origin < number_at(fits, "origin_date", 0)) continue;
     const Point* now = is_reproduction_number(estimate) ? estimate.at(estimate.origin) : nullptr;
     if (now == nullptr || std::isnan(now->median)) continue;
     Outlook outlook{.drawn = &estimate, .quoted = &estimate, .headline = *now};
@@ -242,16 +245,16 @@ std::string title_of(const Results& results, const Topic& topic) {
 
 /// The sentences on one topic. Places whose results are not reliable are left out of them.
 Html finding(const Results& results, const Topic& topic, const std::vector<Keys>& places) {
-  std::array<std::vector<std::string>, 3> by_direction;  // higher, lower, unclear
-  std::map<std::string, std::vector<std::string>> by_threshold;
+  std::array<std::vector<std::string>, 3> by_direction;                         // higher, lower, unclear
+  std::map<std::string, std::array<std::vector<std::string>, 2>> by_threshold;  // above, below
   size_t judged = 0;
   for (const Keys& keys : places) {
     const auto found = topic.places.find(keys);
     if (found == topic.places.end() || results.trouble_behind(*topic.step, keys) != nullptr) continue;
     const Outlook& outlook = found->second;
     for (const Threshold& threshold : results.thresholds(topic.name, keys)) {
-      std::vector<std::string>& above = by_threshold[threshold.label];
-      if (chance_of_passing(*outlook.drawn, threshold) >= 0.5) above.push_back(results.label(keys));
+      const size_t side = chance_of_passing(*outlook.drawn, threshold) >= 0.5 ? 0 : 1;
+      by_threshold[threshold.label].at(side).push_back(results.label(keys));
     }
     if (std::isnan(outlook.chance_higher)) continue;
     const size_t direction = outlook.chance_higher > 0.5 ? 0 : 1;
@@ -271,9 +274,10 @@ Html finding(const Results& results, const Topic& topic, const std::vector<Keys>
     if (!by_direction.at(i).empty()) clauses.push_back(words.at(i) + where(by_direction.at(i)));
   }
   std::string text = judged > 0 ? " " + join(clauses, "; ") + "." : "";
-  for (const auto& [label, above] : by_threshold) {
-    text += above.empty() ? " Expected to stay below the threshold (" + label + ")."
-                          : " More likely than not to be above the threshold (" + label + ")" + where(above) + ".";
+  for (const auto& [label, sides] : by_threshold) {
+    const bool passed = !sides[0].empty();
+    text += std::string(" More likely than not to ") + (passed ? "be above" : "stay below") + " the threshold (" +
+            label + ")" + where(sides.at(passed ? 0 : 1)) + ".";
   }
   return text.empty() ? Html() : element("li", element("b", title_of(results, topic) + ":") + text);
 }

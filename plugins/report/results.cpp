@@ -299,12 +299,13 @@ void Results::warn(const std::string& option, const std::string& headline, const
 
 bool is_reproduction_number(const Series& series) {
   constexpr double largest = 20;
+  constexpr double smallest_start = 0.3;
   const auto& points = series.points;
   const auto too_large = [](const Point& point) { return point.median > largest; };
   const auto falls = [](const Point& before, const Point& after) { return after.median < before.median; };
-  return series.name == "Rt" ||
-         (series.name == "R" && std::none_of(points.begin(), points.end(), too_large) &&
-          (points.front().median >= 1 || std::adjacent_find(points.begin(), points.end(), falls) != points.end()));
+  return series.name == "Rt" || (series.name == "R" && std::none_of(points.begin(), points.end(), too_large) &&
+                                 (points.front().median >= smallest_start ||
+                                  std::adjacent_find(points.begin(), points.end(), falls) != points.end()));
 }
 
 std::string status_text(const std::string& status) {

@@ -91,7 +91,7 @@ class Results {
   mutable std::map<std::pair<std::string, std::string>, std::vector<Series>> series_;
 };
 
-/// `Rt`, or `R` unless it looks like the recovered of a compartment model: a count, or a share that only grows.
+/// `Rt`, or `R` unless it looks like the recovered of a compartment model: a count, or a small share that grows.
 bool is_reproduction_number(const Series& series);
 /// "did not converge", "failed" or "was skipped"; empty for "ok".
 std::string status_text(const std::string& status);

@@ -22,6 +22,7 @@ struct Panel {
   Keys keys;
   std::vector<Overlay> overlays{};
   std::vector<std::vector<Html>> rows{};
+  bool unchanged = true;
 };
 
 Panel& panel_for(std::vector<Panel>& panels, const Keys& keys) {
@@ -29,11 +30,20 @@ Panel& panel_for(std::vector<Panel>& panels, const Keys& keys) {
   return found != panels.end() ? *found : panels.emplace_back(Panel{keys});
 }
 
+/// The first point of the baseline that a scenario's median leaves, or nullptr.
+const Point* first_difference(const Series& baseline, const Series& changed) {
+  const auto& usual = baseline.points;
+  const auto same = [](const Point& a, const Point& b) { return !std::islessgreater(a.median, b.median); };
+  const auto parted = std::mismatch(usual.begin(), usual.end(), changed.points.begin(), changed.points.end(), same);
+  return parted.first == usual.end() ? nullptr : &*parted.first;
+}
+
 void overlay(Panel& panel, Overlay first, Alternative alternative) {
   auto found = std::find_if(panel.overlays.begin(), panel.overlays.end(), [&](const Overlay& other) {
     return other.baseline_step == first.baseline_step && other.baseline.name == first.baseline.name;
   });
   if (found == panel.overlays.end()) found = panel.overlays.insert(found, std::move(first));
+  panel.unchanged = panel.unchanged && first_difference(found->baseline, alternative.path) == nullptr;
   found->alternatives.push_back(std::move(alternative));
 }
 
@@ -109,11 +119,7 @@ void add_forecasts(std::vector<Panel>& panels, const Results& results, const Ste
 double parting_day(const Overlay& overlay) {
   double day = overlay.baseline.origin;
   for (const Alternative& alternative : overlay.alternatives) {
-    const auto& usual = overlay.baseline.points;
-    const auto& changed = alternative.path.points;
-    const auto same = [](const Point& a, const Point& b) { return !std::islessgreater(a.median, b.median); };
-    const auto parted = std::mismatch(usual.begin(), usual.end(), changed.begin(), changed.end(), same).first;
-    if (parted != usual.end()) day = std::fmin(day, parted->day);
+    if (const Point* parted = first_difference(overlay.baseline, alternative.path)) day = std::fmin(day, parted->day);
   }
   return day;
 }
@@ -138,8 +144,8 @@ Html overlay_chart(const Results& results, const Overlay& overlay, const Keys& k
 Html panel_content(const Results& results, const Panel& panel) {
   Html charts;
   for (const Overlay& each : panel.overlays) charts += overlay_chart(results, each, panel.keys);
-  return element("div.charts.wide",
-                 charts + grid({"Scenario", "Quantity", "Baseline", "In the scenario", "Difference"}, panel.rows));
+  return element_if("div.charts.wide", charts) +
+         grid({"Scenario", "Quantity", "Baseline", "In the scenario", "Difference"}, panel.rows);
 }
 
 }  // namespace
@@ -157,8 +163,9 @@ Html scenario_section(const Results& results) {
   section += element("p.note",
                      "A scenario says what the fitted model gives under other assumptions. It is not a forecast. "
                      "Figures are middle estimates with 90% ranges.");
-  std::stable_sort(panels.begin(), panels.end(),
-                   [&](const Panel& a, const Panel& b) { return results.rank(a.keys) < results.rank(b.keys); });
+  std::stable_sort(panels.begin(), panels.end(), [&](const Panel& a, const Panel& b) {
+    return std::pair(a.unchanged, results.rank(a.keys)) < std::pair(b.unchanged, results.rank(b.keys));
+  });
   return section + folds(panels.size(), true, [&](size_t i) {
            return std::pair<Html, Html>(results.label(panels[i].keys), panel_content(results, panels[i]));
          });

@@ -41,12 +41,14 @@ double quantile_error(const Csv& quantiles, size_t index, double effective_draws
 }
 
 /// Each quantile of the reference within four times the joint Monte Carlo error.
-void check_forecast(const std::string& folder, const std::string& series, const std::string& reference) {
+void check_forecast(const std::string& folder, const std::string& series, const std::string& reference,
+                    bool medians_only = false) {
   const Csv forecast = read_csv(folder + "/forecast.csv");
   const Csv summary = read_csv(folder + "/summary.csv").where({{"variable", series}});
   const Csv expected = read_csv(shared_path("reference/renewal/" + reference));
   REQUIRE(expected.rows.size() == 28 * 5 + 4 * 23);
   for (const Row& row : expected.rows) {
+    if (medians_only && row.at("level") != "0.5") continue;
     const std::string target = (row.at("period") == "week" ? "weekly_" : "") + series;
     CAPTURE(reference, target, row.at("end_date"), row.at("level"));
     const Csv quantiles = forecast.where({{"target", target}, {"target_end_date", row.at("end_date")}});
@@ -138,7 +140,8 @@ TEST_CASE("the forecasts and the convolution posterior match Stan's", "[shared][
 TEST_CASE("the forecast of the supplement's reading matches Stan's", "[shared][slow]") {
   const Scratch out;
   succeed(reference_case("run", {"--out", out.path(), "--only", "cases", "--set", "variants=text"}));
-  check_forecast(out.path("cases"), "cases", "germany_text_renewal_forecast.csv");
+  // This reference had 3% divergences, and vouches only for its medians.
+  check_forecast(out.path("cases"), "cases", "germany_text_renewal_forecast.csv", true);
 }
 
 }  // namespace

@@ -123,7 +123,7 @@ TEST_CASE("doses that would empty S are refused with the date") {
   const std::string data = sample_with(out, "Portugal_vacinas.csv", "\n05-01-2021,", "\n05-01-2021,99999");
   const Outcome outcome = pipeline("run", out, {"--data", data, "--set", "countries=PT", "--only", "seir"});
   CHECK(outcome.status == 2);
-  CHECK_THAT(outcome.err, Contains("`vaccination`") && Contains("`S`") && Contains("2021-02-19"));
+  CHECK_THAT(outcome.err, Contains("flow vaccination") && Contains("`S`") && Contains("2021-02-19"));
 }
 
 // ---- References ----

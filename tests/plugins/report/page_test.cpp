@@ -82,6 +82,20 @@ TEST_CASE("the outlook comes first and says what each region can expect") {
   CHECK_THAT(overview_row(page, "South"), Contains("30 ▼ very likely lower") && Contains("45: already above it"));
 }
 
+TEST_CASE("R is read against 1, unless it is the recovered") {
+  const auto is_read_against_one = [](double first, double last) {
+    MadeUpRun run = two_regions();
+    run.tables[{"model", "summary"}] = "location|variable|date|q50|_role|_origin\n1|R|2021-03-13|" +
+                                       number_text(first) + "|output|2021-03-14\n1|R|2021-03-14|" + number_text(last) +
+                                       "|output|2021-03-14\n";
+    return body(run).find("Above 1, infections grow") != std::string::npos;
+  };
+  CHECK(is_read_against_one(0.8, 1.1));
+  CHECK(is_read_against_one(2.5, 0.7));
+  CHECK_FALSE(is_read_against_one(0, 5000));
+  CHECK_FALSE(is_read_against_one(0.01, 0.4));
+}
+
 TEST_CASE("labels set the names and order of places") {
   MadeUpRun run = two_regions();
   run.options.set("labels", map_of({{"location", map_of({{"2", Value::of("Whole country")}})}}));
