@@ -1,16 +1,28 @@
 // A back-end for the benchmarks: it fits nothing, and times the gradient of the density at the first start.
-#include <malloc.h>
+#include <unistd.h>
 
 #include <ctime>
 #include <epipipe/plugin.hpp>
+#include <fstream>
 
 namespace {
 
 double cpu_seconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
 
-double heap_bytes() {
-  const struct mallinfo2 heap = mallinfo2();
-  return static_cast<double>(heap.uordblks + heap.hblkhd);
+double resident_bytes() {
+  double mapped = 0;
+  double resident = 0;
+  std::ifstream("/proc/self/statm") >> mapped >> resident;
+  return resident * static_cast<double>(sysconf(_SC_PAGESIZE));
+}
+
+/// Opens workspaces until they fill enough new memory to measure.
+double workspace_bytes(const epi_function* function) {
+  constexpr double enough = 200e6;
+  std::vector<epipipe::Caller> callers;
+  const double before = resident_bytes();
+  while (resident_bytes() - before < enough) callers.emplace_back(function);
+  return (resident_bytes() - before) / static_cast<double>(callers.size());
 }
 
 /// The median of five batches that last `seconds` together. Shorter ones go first, to find the batch's size and to warm
@@ -52,10 +64,13 @@ void run(const epipipe::Job& job) {
   if (!std::isfinite(value)) throw std::runtime_error("the density is not finite at the start");
 
   fit.record("gradient_seconds", seconds_a_call(evaluate, job.option("seconds").number));
+  if (job.option("value_too").number != 0) {
+    epipipe::Caller plain(view.log_density);
+    const auto without_gradient = [&] { plain({point.data()}, {terms.data()}); };
+    fit.record("value_seconds", seconds_a_call(without_gradient, job.option("seconds").number));
+  }
   fit.record("log_density", value);
-  const double heap = heap_bytes();
-  const epipipe::Caller another(reverse);
-  fit.record("workspace_bytes", heap_bytes() - heap);
+  fit.record("workspace_bytes", workspace_bytes(reverse));
   job.emit(fit);
 }
 
@@ -68,6 +83,7 @@ const epi_plugin* epipipe_plugin() {
         .name = "stopwatch",
         .help = "Times the gradient of the log density",
         .options = {{"seconds", EPI_OPTION_NUMBER, "0.4", "The least time to measure"},
+                    {"value_too", EPI_OPTION_BOOLEAN, "false", "Also time the density without its gradient"},
                     {"draws", EPI_OPTION_INTEGER, "0", "None, so that little else is done"}},
         .view = EPI_VIEW_DENSITY,
         .run = run}});

@@ -84,7 +84,9 @@ def simulate(country: Country, random: np.random.Generator) -> tuple[NDArray[np.
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_inputs(country, folder)
-        text = "".join(f"[steps.{s}]\nuse = 'csv'\nfile = '{s}.csv'\n" for s in ("groups", "contacts", "tests", "truth"))
+        text = "".join(
+            f"[steps.{s}]\nuse = 'csv'\nfile = '{s}.csv'\n" for s in ("groups", "contacts", "tests", "truth")
+        )
         text += (
             f"[steps.path]\nuse = 'simulate'\nmodel = '{HERE.parents[1] / 'models/lethality.epi'}'\ndraws = 0\n"
             f"variants = {json.dumps([*country.variants, 'mean_path'])}\ndata = ['groups', 'contacts', 'tests']\n"

@@ -1,0 +1,1 @@
+epipipe_tests(lethality SOURCES lethality_test.cpp GROUPS shared slow shared-slow)

@@ -1,0 +1,1 @@
+epipipe_tests(lna SOURCES lna_test.cpp GROUPS shared)
