@@ -2,6 +2,7 @@
 #include <catch2/catch.hpp>
 #include <cmath>
 #include <numbers>
+#include <sstream>
 
 #include "tests/support/fitted.hpp"
 
@@ -31,8 +32,9 @@ std::string run_in(const Scratch& folder, const std::string& model, const std::s
 }
 
 Csv read_draws(const std::string& path) {
-  std::string text = read_file(path);
-  while (text.starts_with('#')) text.erase(0, text.find('\n') + 1);
+  std::istringstream lines(read_file(path));
+  std::string text;
+  for (std::string line; std::getline(lines, line);) text += line.starts_with('#') ? "" : line + "\n";
   return read_csv(Scratch().write("draws.csv", text));
 }
 
