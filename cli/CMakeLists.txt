@@ -8,5 +8,8 @@ target_link_libraries(epipipe PRIVATE cli_headers epipipe_dsl epipipe_rows epipi
 target_include_directories(epipipe SYSTEM PRIVATE ${CURL_INCLUDE_DIRS})
 target_compile_definitions(epipipe PRIVATE EPIPIPE_VERSION="${PROJECT_VERSION}")
 set_target_properties(epipipe PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
-# Parsing a command line takes no time, and optimising CLI11 does.
-set_source_files_properties(arguments.cpp PROPERTIES COMPILE_OPTIONS -O0)
+# A pipeline of many small jobs spends a sixth of its time in the system's allocator.
+find_library(MIMALLOC mimalloc)
+if(MIMALLOC)
+  target_link_libraries(epipipe PRIVATE ${MIMALLOC})
+endif()
