@@ -112,8 +112,8 @@ void lower_observations(Lowering& l) {
 void check_order(Lowering& l) {
   const model::Lowered& lowered = l.builder.lowered();
   graph::Function function = model::extract_outputs(
-      lowered, {model::output_of(lowered, lowered.reported), model::output_of(lowered, lowered.terms),
-                model::output_of(lowered, lowered.definitions)});
+      lowered, {model::output_of(lowered, lowered.unknowns), model::output_of(lowered, lowered.reported),
+                model::output_of(lowered, lowered.terms), model::output_of(lowered, lowered.definitions)});
   try {
     const graph::Plan plan(function);
   } catch (const graph::CycleError& cycle) {
@@ -130,6 +130,7 @@ void check_order(Lowering& l) {
 void lower_model(Lowering& l, bool is_first) {
   const Origin origin = l.builder.origin();
   lower_unknowns(l);
+  if (l.setting.is_dry && origin == Origin::start && l.faults.empty()) check_order(l);
   if (origin == Origin::start || origin == Origin::prior) return;
   lower_observations(l);
   report_unknowns(l);
@@ -248,6 +249,9 @@ class CompiledModel final : public ModelSource {
     refuse_errors(model_->diagnostics, l->faults);
     l->attempt({}, [&] { spec_ = spec_of(*l); });
     spec_.warnings = refuse_errors(model_->diagnostics, l->faults);
+    // A state's prior is a recurrence only where the state is made from it.
+    if (spec_.has_states)
+      refuse_errors({}, lower_settled({*model_, made_up, guesses_, true}, {Origin::start}, nullptr)->faults);
   }
 
   const ModelSpec& spec() const override { return spec_; }
