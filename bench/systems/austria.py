@@ -43,16 +43,19 @@ def nine_fits(bench: Bench, step: str) -> float:
     return sum(float(row["cpu_seconds"]) for row in fits)
 
 
-def whole_pipeline(bench: Bench) -> Figures:
-    usage, _ = bench.epipipe("run", PIPELINE, "--data", bench.need("data/austria"), "--set", "as_of=2021-11-23")
+def pipeline(bench: Bench, *steps: str) -> Figures:
+    """These steps and what they need, or else all."""
+    only = [word for step in steps for word in ("--only", step)]
+    usage, _ = bench.epipipe("run", PIPELINE, "--data", bench.need("data/austria"), "--set", "as_of=2021-11-23", *only)
     return {"seconds": usage.cpu_seconds, "megabytes": usage.peak_megabytes}
 
 
 def rows(bench: Bench) -> Iterator[Row]:
-    theirs, ours, whole = bench.in_turn(
+    theirs, ours, published, whole = bench.in_turn(
         lambda: baseline(bench),
         lambda: {step: nine_fits(bench, step) for step in BASELINE_JOBS},
-        lambda: whole_pipeline(bench),
+        lambda: pipeline(bench, "combined", "beds", "sirx_history"),
+        lambda: pipeline(bench),
     )
     yield Row(
         "Austria: nine Kalman fits and forecasts (statsmodels)", "s", ours["state_space"], theirs["state_space"], 20
@@ -60,5 +63,6 @@ def rows(bench: Bench) -> Iterator[Row]:
     yield Row("Austria: nine SIR-X fits (scipy)", "s", ours["sirx"], theirs["sirx"], 20)
     yield Row("Austria: 36 SIR-X history windows (scipy)", "s", ours["sirx_history"], theirs["sirx_history"])
     both = theirs["state_space"] + theirs["sirx"]
-    yield Row("Austria: the whole pipeline (the first two baselines together)", "s", whole["seconds"], both, 1)
+    yield Row("Austria: the published system alone (the first two baselines)", "s", published["seconds"], both)
+    yield Row("Austria: the whole pipeline (the first two baselines)", "s", whole["seconds"], both, 1)
     yield Row("Austria: peak memory of the whole pipeline", "MB", whole["megabytes"], target=300)
