@@ -11,21 +11,38 @@ struct Counterpart {
   double on_score, on_coverage;
 };
 
-/// Adds the state-space model without inputs, and after convergence with its own intervals.
+/// Adds the state-space model without inputs, and after convergence with its own intervals. The nation's score is no
+/// mean over nine series, so it needs the reference's one start and many draws; convergence leaves it as it is.
 void add_reference_models(const Project& project) {
   std::string text = read_file(project.path("pipelines/austria.toml"));
   for (const std::string list : {"forecasts = [", R"(model_id = ["ensemble",)"}) {
-    text.insert(text.find(list) + list.size(), "'plain', 'full', ");
+    text.insert(text.find(list) + list.size(), "'plain', 'full', 'nation_plain', 'nation_state_space', ");
   }
   project.write("pipelines/austria.toml", text + R"(
     [steps.plain]
     like = "state_space"
+    data = "nowcast"
+    [steps.nation_state_space]
+    like = "state_space"
+    each = { location = [10] }
+    starts = {}
+    series = []
+    draws = 4000
+    [steps.nation_plain]
+    like = "nation_state_space"
     data = "nowcast"
     [steps.full]
     like = "convergence"
     bind.projected = { from = "state_space", variable = "cases", take = "draws" }
     weekly = "cases"
     draws = 400)");
+}
+
+std::string model_for(const Row& reference, const std::string& model) {
+  if (reference.at("target") != "cases") return model == "combined" ? "beds" : model;
+  if (reference.at("level") == "states") return model;
+  if (model == "state_space" || model == "full") return "nation_state_space";
+  return model == "plain" ? "nation_plain" : model;
 }
 
 }  // namespace
@@ -58,7 +75,7 @@ TEST_CASE("on final data the record is the reference's, and the ensemble's is be
                                     {"horizon", cases                   ? row.at("week")
                                                 : row.at("week") == "1" ? "7"
                                                                         : "14"},
-                                    {"model_id", !cases && ours.model == "combined" ? "beds" : ours.model}});
+                                    {"model_id", model_for(row, ours.model)}});
     CAPTURE(row.at("target"), row.at("level"), row.at("week"), row.at("model"));
     CHECK(found.number("n") == std::stod(row.at("n")));
     for (const char* score : {"wis", "log_wis"})
