@@ -63,7 +63,7 @@ def simulate(facts: dict[str, str], random: np.random.Generator) -> Country:
     doses = (scale * 90 * np.maximum(DAYS - day_of("2020-12-26"), 0)).astype(np.int64)
     infections = infections_of(facts, reproduction)
     to_death = DAYS**5.29 * np.exp(-0.26 * DAYS)
-    fatality = np.where(DAYS < day_of(facts["ifr_cp1"]), float(facts["ifr1"]), float(facts["ifr2"]))
+    fatality = np.where(day_of(facts["ifr_cp1"]) > DAYS, float(facts["ifr1"]), float(facts["ifr2"]))
     expected = fatality * np.convolve(infections, to_death / to_death.sum())[: len(DATES)]
     tests = scale * (1000 + 60 * DAYS) * random.lognormal(0, 0.2, len(DATES))
     reported = (0.15 + 0.4 * DAYS / len(DATES)) * np.roll(infections, 6) * (since_start >= 6)
