@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <limits>
+#include <type_traits>
 
 #ifdef __AVX2__
 #include <immintrin.h>
@@ -16,9 +17,6 @@ namespace epipipe::math::lanes {
 
 constexpr double infinity = std::numeric_limits<double>::infinity();
 constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
-
-template <class V>
-constexpr size_t width_of = sizeof(V) / sizeof(double);
 
 template <class V>
 V splat(double value) {
@@ -48,10 +46,10 @@ auto is_nan(V x) {
 
 template <class V>
 V square_root(V x) {
-  if constexpr (width_of<V> == 1) {
+  if constexpr (std::is_same_v<V, double>) {
     return __builtin_sqrt(x);
   } else {
-    for (size_t lane = 0; lane < width_of<V>; ++lane) x[lane] = __builtin_sqrt(x[lane]);
+    for (size_t lane = 0; lane < sizeof(V) / sizeof(double); ++lane) x[lane] = __builtin_sqrt(x[lane]);
     return x;
   }
 }
