@@ -21,9 +21,11 @@ std::vector<Term> elements_of(Function& function, ArrayId array, size_t first, s
   return elements;
 }
 
-std::vector<Term> solve_in_line(std::span<const Term> slopes, std::span<const Term> states, Term s,
-                                std::vector<Term> values, const Solver& solver) {
-  Function& function = *s.function;
+std::vector<Term> solve_in_line(const Function& slopes, std::span<const NodeId> parameters, std::vector<Term> values,
+                                const Solver& solver) {
+  Function& function = *values[0].function;
+  std::vector<std::vector<Term>> inputs(3);
+  for (const NodeId parameter : parameters) inputs[1].push_back(function.term(parameter));
   const Tableau& tableau = tableau_of(solver.method);
   const double h = 1.0 / solver.steps;
   for (int step = 0; step < solver.steps; ++step) {
@@ -34,11 +36,12 @@ std::vector<Term> solve_in_line(std::span<const Term> slopes, std::span<const Te
       return value;
     };
     for (size_t stage = 0; stage < tableau.stages; ++stage) {
-      Substitution at{{s.id, s.number((step + tableau.c[stage]) * h)}};
-      for (size_t i = 0; i < states.size(); ++i) at[states[i].id] = advanced(i, tableau.a[stage]);
-      stages.push_back(substitute(function, ids_of(slopes), at, function));
+      inputs[0].clear();
+      for (size_t i = 0; i < values.size(); ++i) inputs[0].push_back(advanced(i, tableau.a[stage]));
+      inputs[2] = {function.constant((step + tableau.c[stage]) * h)};
+      stages.push_back(expand(slopes, inputs, function)[0]);
     }
-    for (size_t i = 0; i < states.size(); ++i) values[i] = advanced(i, tableau.b);
+    for (size_t i = 0; i < values.size(); ++i) values[i] = advanced(i, tableau.b);
   }
   return values;
 }
@@ -133,7 +136,7 @@ std::vector<Term> solve(std::span<const Term> slopes, std::span<const Term> stat
   Lifting lifting(slopes, states, s);
   if (!is_adaptive && tableau_of(solver.method).stages * static_cast<size_t>(solver.steps) <= most_stages_in_line &&
       lifting.system.slopes.nodes().size() <= most_nodes_in_line) {
-    return solve_in_line(slopes, states, s, {start.begin(), start.end()}, solver);
+    return solve_in_line(lifting.system.slopes, lifting.parameters, {start.begin(), start.end()}, solver);
   }
   lifting.system.solver = solver;
   Call call{std::make_shared<const System>(std::move(lifting.system)), ids_of(start)};

@@ -63,12 +63,40 @@ class FlowFinder {
   std::unordered_map<NodeId, Form> forms_;
 };
 
-/// log g. Where nothing flows yet, the state stays as it is.
-Term log_rest(Term state, const std::vector<NodeId>& flows) {
+/// g. Where nothing flows yet, the state stays as it is.
+Term rest_of(Term state, const std::vector<NodeId>& flows) {
   graph::Function& function = *state.function;
   Term rest = state.number(0);
   for (const Term part : graph::substitute(function, flows, {{state.id, state.number(0)}}, function)) rest += abs(part);
-  return select(less(0, rest), log(rest), 0);
+  return select(less(0, rest), rest, 1);
+}
+
+/// Recovers the state from its coordinate. Its exponential, now and a step earlier, is written without it, so that
+/// no step of the scan waits for a logarithm and an exponential.
+void recover(Term state, Term coordinate, Term rest, graph::Substitution& recovered) {
+  graph::Function& function = *state.function;
+  const auto holds_state = [&](const graph::Array& array) {
+    return std::ranges::count(array.equations, state.id, &graph::Equation::node) > 0;
+  };
+  const auto history =
+      static_cast<graph::ArrayId>(std::ranges::find_if(function.arrays, holds_state) - function.arrays.begin());
+  graph::Substitution earlier;
+  if (history < std::ssize(function.arrays)) {
+    const graph::ArrayId powers = function.new_array();
+    Term initial = state.number(0);
+    int first = 0;
+    for (const graph::Equation& equation : std::vector(function.array(history).equations)) {
+      if (equation.node == state.id) first = equation.steps.begin;
+      if (equation.node != state.id) initial += function.term(equation.node);
+    }
+    function.add_steps(powers, exp(initial), {-graph::far, first});
+    function.add_steps(powers, exp(state), {first, graph::far});
+    earlier[exp(function.series(history, -1)).id] = function.series(powers, -1);
+  }
+  rest = graph::substitute(function, std::array{rest.id}, earlier, function)[0];
+  recovered.merge(earlier);
+  recovered[state.id] = coordinate - log(rest);
+  recovered[exp(state).id] = exp(coordinate) / rest;
 }
 
 void replace_everywhere(Lowered& lowered, const graph::Substitution& replacements) {
@@ -111,9 +139,9 @@ void Builder::finish_walks() {
     const std::vector<NodeId> flows = finder.flows_of(walk.state.id);
     if (is_first_ && !flows.empty()) lowered_.offsets.walks.insert(coordinate.variable.label());
     if (origin() == Origin::coordinates) {
-      recovered[walk.state.id] = walk.given - log_rest(walk.state, flows);
+      recover(walk.state, walk.given, rest_of(walk.state, flows), recovered);
     } else if (!flows.empty()) {
-      coordinate.value = walk.state + log_rest(walk.state, flows);
+      coordinate.value = walk.state + log(rest_of(walk.state, flows));
     }
   }
   if (!recovered.empty()) replace_everywhere(lowered_, recovered);

@@ -23,7 +23,7 @@ const std::vector<Slip> slips{
     {"a = b\nb = c + 1\nc = a", "circular-definition", 1, 1, "a -> b -> c -> a"},
     {"i = 1 + convolve(i, Exponential(mean = 2))", "circular-definition", 1, 1, "lags = 1.."},
     {"output a = a[t+1] + 1", "circular-definition", 1, 8, "earlier steps"},
-    {"state a ~ Normal(a[3], 1)", "circular-definition", 1, 7, "earlier steps"},
+    {"state a ~ Normal(a[3][t-1], 1)", "circular-definition", 1, 7, "earlier steps"},
     {"fn f(x) = f(x)\ny = f(1)", "circular-definition", 1, 4, "calls itself"},
     {"param a ~ Gamma(2, 3)", "bad-arguments", 1, 11, "Gamma(shape = , rate = )"},
     {"param a ~ Normal(0, -1)", "bad-value", 1, 11, "positive"},
