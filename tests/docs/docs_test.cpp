@@ -144,9 +144,9 @@ void follow_pages(const std::set<std::string>& groups) {
     return block.has("slow") == groups.contains("slow") && block.has("shared") == groups.contains("shared");
   };
   for (const fs::path& page : pages) {
+    const std::vector<Block> blocks = blocks_of(read_file(page));
+    if (std::none_of(blocks.begin(), blocks.end(), belongs)) continue;
     DYNAMIC_SECTION(page.filename().string()) {
-      const std::vector<Block> blocks = blocks_of(read_file(page));
-      if (std::none_of(blocks.begin(), blocks.end(), belongs)) return;
       Reader reader(groups);
       for (const Block& block : blocks) {
         const std::string fault = reader.follow(block);
