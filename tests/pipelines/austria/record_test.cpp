@@ -1,5 +1,6 @@
 // The back-test over 69 origins, against that of an independent program in Python.
 #include <catch2/catch.hpp>
+#include <numeric>
 
 #include "tests/pipelines/austria/project.hpp"
 
@@ -35,7 +36,27 @@ void add_reference_models(const Project& project) {
     like = "convergence"
     bind.projected = { from = "state_space", variable = "cases", take = "draws" }
     weekly = "cases"
-    draws = 400)");
+    draws = 400
+    [backtest.steps.later_scores]
+    like = "scores"
+    start = 2020-11-21)");
+}
+
+/// At the origin 2020-11-14 the plain model's likelihood for the nation has two maxima. The reference stops at 11.755
+/// and we reach 11.886, which doubles that forecast and moves the mean score of week 2 by 5%. So it is compared
+/// afterwards.
+void check_after_second_maximum(const Project& project) {
+  std::vector<double> theirs;
+  const Csv forecasts = read_csv(shared_path("reference/austria/backtest_forecasts.csv"));
+  for (const Row& row : forecasts.where({{"model", "ssm_plain"}, {"state", "10"}, {"week", "2"}}).rows) {
+    if (row.at("origin") > "2020-11-14") theirs.push_back(std::stod(row.at("wis")));
+  }
+  const Csv ours =
+      project.result("later_scores/table")
+          .where({{"group", "nation"}, {"target", "weekly_cases"}, {"horizon", "2"}, {"model_id", "nation_plain"}});
+  const auto count = static_cast<double>(theirs.size());
+  CHECK(ours.number("n") == count);
+  CHECK(ours.number("wis") == Approx(std::accumulate(theirs.begin(), theirs.end(), 0.0) / count).epsilon(0.05));
 }
 
 std::string model_for(const Row& reference, const std::string& model) {
@@ -80,9 +101,8 @@ TEST_CASE("on final data the record is the reference's, and the ensemble's is be
     CHECK(found.number("n") == std::stod(row.at("n")));
     const auto expected = [&](const char* score) { return Approx(std::stod(row.at(score))).epsilon(ours.on_score); };
     CHECK(found.number("log_wis") == expected("log_wis"));
-    // A known miss, shown but not counted: this one figure is 5.4% above the reference's. The cause is not known.
     if (model_for(row, ours.model) == "nation_plain" && row.at("week") == "2") {
-      CHECK_NOFAIL(found.number("wis") == expected("wis"));
+      check_after_second_maximum(project);
     } else {
       CHECK(found.number("wis") == expected("wis"));
     }
