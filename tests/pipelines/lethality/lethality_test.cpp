@@ -216,6 +216,13 @@ TEST_CASE("BC1 is refitted to the reference's optimum", "[shared][slow]") {
         Approx(reference_json("uk_evidence")["BC1"]["sd"]["sifr_change"].get<double>()).epsilon(0.02));
 }
 
+TEST_CASE("the three pipelines and their variants pass the check") {
+  const std::string name = GENERATE("uk", "germany", "france");
+  const Outcome outcome = run_epipipe({"check", source_path("pipelines/" + name + "_lethality.toml")});
+  INFO(outcome.err);
+  CHECK(outcome.status == 0);
+}
+
 TEST_CASE("the samples can be fitted", "[slow]") {
   const std::string name = GENERATE("uk", "germany");
   const Country country(name);
