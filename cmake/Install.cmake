@@ -6,7 +6,7 @@ set(package_folder lib/cmake/epipipe)
 set(shipped_folders examples models pipelines)
 # These are released for good. The other headers of core/sdk serve the shipped plugins only.
 set(public_headers convergence.hpp date.hpp diagnostic.hpp fit.hpp function.hpp job.hpp plugin.h plugin.hpp random.hpp
-                   table.hpp text.hpp value.hpp views.h)
+                   reactions.h table.hpp text.hpp value.hpp views.h)
 
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include/epipipe ${PROJECT_BINARY_DIR}/share/epipipe)
 foreach(header IN LISTS public_headers)
