@@ -7,7 +7,10 @@ namespace {
 constexpr size_t most_doubles = size_t{1} << 28U;
 
 /// Whole blocks, and one more because a sweep may start anywhere within the first.
-size_t padded(int count) { return static_cast<size_t>((count + 2 * block_size - 1) / block_size * block_size); }
+size_t padded(int count) {
+  constexpr size_t block = block_size;
+  return (static_cast<size_t>(count) + 2 * block - 1) / block * block;
+}
 
 bool is_scalar_work(const Function& function, const Plan& plan, Vertex vertex) {
   if (plan.is_node(vertex)) return !function.node(vertex).varies;

@@ -77,7 +77,7 @@ class BoundModel final : public Model {
     }
     for (const Variable& variable : made.variables) {
       if (variable.role != Role::observed || variable.steps == 0) continue;
-      const auto fitted = static_cast<size_t>((variable.origin - variable.first) / generated.step_days + 1);
+      const auto fitted = static_cast<size_t>((variable.origin - variable.first) / generated.step_days) + 1;
       refuse_missing(generated, std::span(values).subspan(variable.offset + fitted, variable.steps - fitted));
     }
   }

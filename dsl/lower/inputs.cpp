@@ -208,7 +208,7 @@ Value bind_constant(Lowering& l, const Declaration& declaration, Value own) {
 }
 
 Dims input_dimensions(Lowering& l, const Declaration& declaration, const Value& own) {
-  const Dims declared = brackets_of(l, declaration.first()).all();
+  Dims declared = brackets_of(l, declaration.first()).all();
   if (!declared.empty() || declaration.kind == Statement::Kind::data) return declared;
   return without(own.dims, own.type == Value::Type::date ? l.per() : nullptr);
 }

@@ -48,9 +48,9 @@ void Lowering::enter(const Declaration& declaration, const void* part, const std
   if (entry.has_failed) throw Silenced{};
   const auto again = std::ranges::find(stack_, std::pair(&declaration, part));
   if (again != stack_.end()) {
-    Circle circle;
-    for (auto member = again; member != stack_.end(); ++member) circle.members.push_back(member->first);
-    throw circle;
+    std::vector<const Declaration*> members;
+    for (auto member = again; member != stack_.end(); ++member) members.push_back(member->first);
+    throw Circle{members};
   }
   if (stack_.size() > longest_chain) {
     fail(declaration.first().name.span, "too-large", "more than 300 definitions wait for each other here",
@@ -110,7 +110,7 @@ Value Lowering::value_of(const Declaration& declaration) {
     // An initial value is lowered whether or not it is read, so that the unknowns are the same for every purpose.
     if (!in_solver && (entry.past || declaration.initial != nullptr)) define_past(declaration, lowered);
   }
-  const Value value = memo.value_or(Value{});
+  Value value = memo.value_or(Value{});
   if (in_solver) return value;
   if (declaration.kind != Kind::state && !declaration.is_recurrence && declaration.initial == nullptr)
     return held(*this, value);

@@ -42,7 +42,7 @@ class Sites {
   }
 
   Value part(const Expr& expr) const {
-    const Value value = over_brackets(l_, statement_, expr);
+    Value value = over_brackets(l_, statement_, expr);
     if (statement_.kind == Kind::state) return as_series(l_, value);
     if (value.is_timed) {
       l_.fail(expr.span, "bad-value", "this varies in time, but `" + name_ + "` does not",

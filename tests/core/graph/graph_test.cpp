@@ -94,7 +94,7 @@ Function applying(Op op, unsigned scalars) {
 /// x[t] = seed at first, and then r[t] * sum_k w[k] x[t-k]; y is x convolved with w once more.
 Function renewal(int steps, int lags) {
   Function f;
-  const ArrayId input = f.new_input(static_cast<size_t>(1 + lags + steps));
+  const ArrayId input = f.new_input(1 + static_cast<size_t>(lags) + static_cast<size_t>(steps));
   const ArrayId weights = f.store(f.series(input), {1, lags + 1});
   const ArrayId x = f.new_array();
   const Term renewed = f.series(input, 1 + lags) * f.dot(x, weights, {{1, lags + 1}, 0});
@@ -144,7 +144,7 @@ TEST_CASE("every operator has the same value in sweeps and scalars, and the deri
 TEST_CASE("a recurrence through a convolution equals its loops, and has exact derivatives") {
   const auto [steps, lags] = GENERATE(std::pair(5, 1), std::pair(9, 15), std::pair(70, 12));
   Random random(3);
-  const Vector input = random_vector(random, static_cast<size_t>(1 + lags + steps), 0.1, 0.5);
+  const Vector input = random_vector(random, 1 + static_cast<size_t>(lags) + static_cast<size_t>(steps), 0.1, 0.5);
   const Function function = renewal(steps, lags);
   const Vector result = run(function, {input})[0];
   Vector x;
