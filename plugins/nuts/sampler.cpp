@@ -51,12 +51,16 @@ Table sampler_table(const std::vector<Transition>& transitions) {
 
 /// The chains share one metric and one step size. They learn both together, meeting only between windows, so
 /// that the result is the same on any number of threads.
+/// The flows suit a walk that the data pin, and its steps one that they leave free, as at the ends of a short series.
+/// In a longer one the steps are far too slow to fall back on.
+constexpr size_t largest_for_steps = 200;
+
 class Sampler {
  public:
-  explicit Sampler(const Job& job)
+  Sampler(const Job& job, const Settings& settings, const Watch& watch)
       : job_(job),
-        settings_(read_settings(job)),
-        watch_(job, settings_.time_limit),
+        settings_(settings),
+        watch_(watch),
         start_(find_start(job, settings_, watch_)),
         density_(start_.posterior),
         metric_(start_.metric) {
@@ -66,11 +70,13 @@ class Sampler {
     }
   }
 
-  void run() {
+  /// False, with nothing reported, if other coordinates should be tried.
+  bool run() {
     warm_up(settings_.warmup.value_or(default_warmup(start_.knowledge)));
     draw(settings_.samples);
     while (!watch_.past(1)) {
       if (retries_ < settings_.retries && (diverges() || stalls()) && !watch_.past(tuning_share)) {
+        if (start_.moves_flows && metric_.dimension() <= largest_for_steps) return false;
         retry();
       } else if (!verdict_.mixed && sample_.length < settings_.max_samples) {
         draw(next_length());
@@ -79,6 +85,7 @@ class Sampler {
       }
     }
     report();
+    return true;
   }
 
  private:
@@ -239,7 +246,7 @@ class Sampler {
 
   const Job& job_;
   Settings settings_;
-  Watch watch_;
+  const Watch& watch_;
   Start start_;
   Density density_;
   Metric metric_;
@@ -252,6 +259,12 @@ class Sampler {
 
 }  // namespace
 
-void run_sampler(const Job& job) { Sampler(job).run(); }
+void run_sampler(const Job& job) {
+  Settings settings = read_settings(job);
+  const Watch watch(job, settings.time_limit);
+  if (Sampler(job, settings, watch).run()) return;
+  settings.moves_flows = false;
+  Sampler(job, settings, watch).run();
+}
 
 }  // namespace epipipe::nuts

@@ -23,6 +23,7 @@ struct Settings {
   size_t retries = 0;
   MetricKind metric = MetricKind::automatic;
   bool centring = true;
+  bool moves_flows = true;  ///< where a walk drives one; no option sets it
 };
 
 std::vector<Option> options();

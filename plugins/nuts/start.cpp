@@ -17,11 +17,13 @@ class Search {
     const auto& plain = job.view<epi_density_view>(EPI_VIEW_DENSITY);
     full_ = plain.dimension <= largest_full_dimension;
     if (settings.centring && full_) guided_ = job.find_view<epi_guided_view>(EPI_VIEW_GUIDED_DENSITY);
-    if (guided_ != nullptr) walks_ = job.find_view<epi_walk_view>(EPI_VIEW_WALKS);
+    if (guided_ != nullptr && settings.moves_flows) walks_ = job.find_view<epi_walk_view>(EPI_VIEW_WALKS);
     view_ = walks_ != nullptr ? walks_->density : guided_ != nullptr ? guided_->density : &plain;
     check_dimension();
     density_.emplace(Posterior{view_, derivative(view_->log_density, EPI_REVERSE), nullptr});
   }
+
+  bool moves_flows() const { return walks_ != nullptr; }
 
   Start run() {
     const std::vector<Vector> given = given_starts();
@@ -345,7 +347,10 @@ double trust_in(Knowledge knowledge) {
 }
 
 Start find_start(const Job& job, const Settings& settings, const Watch& watch) {
-  return Search(job, settings, watch).run();
+  Search search(job, settings, watch);
+  Start start = search.run();
+  start.moves_flows = search.moves_flows();
+  return start;
 }
 
 }  // namespace epipipe::nuts

@@ -21,6 +21,7 @@ struct Start {
   std::vector<Vector> positions{};  ///< [chain]
   Knowledge knowledge = Knowledge::none;
   size_t evaluations = 0;
+  bool moves_flows = false;
 };
 
 /// Throws InputError, with the view's explanation, if the density is not finite at any point that it tries.
