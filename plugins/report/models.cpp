@@ -44,8 +44,9 @@ std::string coverage(const Series& observed) {
     in_half += point.q25 <= point.observation && point.observation <= point.q75 ? 1 : 0;
     in_most += point.q5 <= point.observation && point.observation <= point.q95 ? 1 : 0;
   }
-  if (std::none_of(observed.points.begin(), observed.points.end(), [](const Point& p) { return p.q5 < p.q95; }))
-    return {};
+  // Paths that are made to pass through the data have bands only as wide as the solver's error.
+  const auto has_band = [](const Point& p) { return p.q95 - p.q5 > 1e-3 * (std::abs(p.observation) + 1e-3); };
+  if (std::none_of(observed.points.begin(), observed.points.end(), has_band)) return {};
   const auto share = [&](double part) { return number_text(std::round(100 * part / count)) + "%"; };
   return count == 0 ? std::string()
                     : "Of " + figure(count) + " values, " + share(in_half) + " lie in the 50% band and " +
