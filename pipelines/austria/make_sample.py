@@ -133,9 +133,9 @@ def write_doses(folder: Path, population: dict[int, float]) -> None:
 def main() -> None:
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else HERE / "sample"
     folder.mkdir(parents=True, exist_ok=True)
-    with (HERE / "population_age4.csv").open(encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
-    population = {s: sum(float(row["population"]) for row in rows if int(row["state"]) == s) for s in STATES}
+    with (HERE / "populations.csv").open(encoding="utf-8") as file:
+        _, *rows = csv.reader(file)
+    population = {int(state): sum(map(float, by_age)) for state, _, *by_age in rows}
     cases = with_nation({state: simulate_cases(population[state]) for state in STATES})
     write_cases(folder, cases)
     write_releases(folder, cases)
