@@ -3,6 +3,7 @@ project(epipipe VERSION 0.1.0 LANGUAGES C CXX)
 
 option(EPIPIPE_WERROR "Treat warnings as errors" OFF)
 option(EPIPIPE_TESTS "Build the tests" ON)
+set(EPIPIPE_SANITIZE "" CACHE STRING "Sanitizers to build with, as address,undefined or thread")
 
 include(cmake/Toolchain.cmake)
 include(cmake/Layers.cmake)

@@ -10,6 +10,6 @@ target_compile_definitions(epipipe PRIVATE EPIPIPE_VERSION="${PROJECT_VERSION}")
 set_target_properties(epipipe PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 # A pipeline of many small jobs spends a sixth of its time in the system's allocator.
 find_library(MIMALLOC mimalloc)
-if(MIMALLOC)
+if(MIMALLOC AND NOT EPIPIPE_SANITIZE)
   target_link_libraries(epipipe PRIVATE ${MIMALLOC})
 endif()
