@@ -1,1 +1,1 @@
-epipipe_tests(examples SOURCES examples_test.cpp)
+epipipe_tests(examples SOURCES examples_test.cpp GROUPS slow)
