@@ -12,15 +12,18 @@ target_compile_options(test_support PUBLIC -O0)
 
 # One program, NAME_tests, and a ctest entry for its ordinary cases. GROUPS adds an entry for the cases tagged
 # [shared], which need the reference folder and skip without it, for those tagged [slow], or for both (shared-slow).
+# Those tagged [python] or [r] skip without that language.
 function(epipipe_tests name)
   cmake_parse_arguments(PARSE_ARGV 1 ARG "" "" "SOURCES;USES;GROUPS")
   add_executable(${name}_tests ${ARG_SOURCES})
   target_link_libraries(${name}_tests PRIVATE test_support ${ARG_USES})
   set_target_properties(${name}_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
-  add_test(NAME ${name} COMMAND ${name}_tests "~[shared]~[slow]" --warn NoTests)
+  add_test(NAME ${name} COMMAND ${name}_tests "~[shared]~[slow]~[python]~[r]" --warn NoTests)
   set(filter_shared "[shared]~[slow]")
   set(filter_slow "[slow]~[shared]")
   set(filter_shared-slow "[shared][slow]")
+  set(filter_python "[python]")
+  set(filter_r "[r]")
   foreach(group IN LISTS ARG_GROUPS)
     add_test(NAME ${name}.${group} COMMAND ${name}_tests ${filter_${group}} --warn NoTests)
     set_tests_properties(${name}.${group} PROPERTIES LABELS ${group} SKIP_RETURN_CODE 77 TIMEOUT 7200)

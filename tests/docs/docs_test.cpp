@@ -2,6 +2,7 @@
 //
 // A fenced block's language says what happens to it:
 //   sh          is run, and must exit with 0
+//   python, r   are run likewise, in a test of their own that is skipped if a package which they load is missing
 //   epi, toml   must pass `epipipe check`
 //   text output each line, or its parts between `...`, must appear in what the block before it printed
 // Words after the language change that:
@@ -11,7 +12,10 @@
 //   skip        cannot run in a test
 //   slow        only among the slow tests
 //   shared      needs the real data, which is in $DATA
+#include <algorithm>
 #include <catch2/catch.hpp>
+#include <cstdlib>
+#include <iostream>
 #include <optional>
 #include <set>
 #include <sstream>
@@ -81,6 +85,24 @@ std::vector<std::string> parts_not_printed(const std::string& expected, const st
   return absent;
 }
 
+/// The command that runs a script in this language, or none if it is not one of a reader's own.
+std::optional<std::string> interpreter_of(const std::string& language) {
+  if (language == "r") return "Rscript";
+  if (language != "python") return std::nullopt;
+  const char* with_arviz = std::getenv("ARVIZ_PYTHON");
+  return with_arviz != nullptr ? with_arviz : "python3";
+}
+
+/// The groups of tests that must all be wanted for the block to run.
+std::set<std::string> groups_of(const Block& block) {
+  std::set<std::string> groups;
+  for (const char* group : {"slow", "shared"}) {
+    if (block.has(group)) groups.insert(group);
+  }
+  if (interpreter_of(block.language)) groups.insert(block.language);
+  return groups;
+}
+
 class Reader {
  public:
   explicit Reader(std::set<std::string> groups) : groups_(std::move(groups)) {
@@ -97,13 +119,14 @@ class Reader {
       if (!known.contains(word)) return "unknown word after the language: " + word;
     }
     if (block.has("output")) return compare(block);
-    const auto left_out = [&](const char* group) { return block.has(group) && !groups_.contains(group); };
     printed_.reset();
-    if (block.has("skip") || block.has("fragment") || left_out("slow") || left_out("shared")) return {};
+    if (block.has("skip") || block.has("fragment") || !std::ranges::includes(groups_, groups_of(block))) return {};
 
     const bool is_source = block.language == "epi" || block.language == "toml";
     const std::string file = block.has("file") ? block.words.at("file") : "example." + block.language;
-    if (block.has("file") || is_source) scratch_.write(file, block.text);
+    const std::optional<std::string> interpreter = interpreter_of(block.language);
+    if (block.has("file") || is_source || interpreter) scratch_.write(file, block.text);
+    if (interpreter && !block.has("file")) return run('"' + *interpreter + "\" " + file, block);
     if (block.has("file") ? block.has("check") : is_source) return run("epipipe check " + file, block);
     if (block.language == "bash" || block.language == "console") return "mark commands as `sh`, so that they are run";
     return block.language == "sh" && !block.has("file") ? run(block.text, block) : "";
@@ -134,16 +157,18 @@ class Reader {
   std::optional<std::string> printed_;  ///< by the last block, if it ran
 };
 
+std::set<fs::path> pages() {
+  std::set<fs::path> found{source_path("README.md")};
+  for (const fs::directory_entry& entry : fs::directory_iterator(source_path("docs"))) {
+    if (entry.path().extension() == ".md") found.insert(entry.path());
+  }
+  return found;
+}
+
 /// Follows the pages that have a block in exactly these groups; their blocks of fewer groups set the scene.
 void follow_pages(const std::set<std::string>& groups) {
-  std::set<fs::path> pages{source_path("README.md")};
-  for (const fs::directory_entry& entry : fs::directory_iterator(source_path("docs"))) {
-    if (entry.path().extension() == ".md") pages.insert(entry.path());
-  }
-  const auto belongs = [&groups](const Block& block) {
-    return block.has("slow") == groups.contains("slow") && block.has("shared") == groups.contains("shared");
-  };
-  for (const fs::path& page : pages) {
+  const auto belongs = [&groups](const Block& block) { return groups_of(block) == groups; };
+  for (const fs::path& page : pages()) {
     const std::vector<Block> blocks = blocks_of(read_file(page));
     if (std::none_of(blocks.begin(), blocks.end(), belongs)) continue;
     DYNAMIC_SECTION(page.filename().string()) {
@@ -157,10 +182,50 @@ void follow_pages(const std::set<std::string>& groups) {
   }
 }
 
+/// The lines of the docs' examples in this language that load a package.
+std::string imports_of(const std::string& language) {
+  std::string imports;
+  for (const fs::path& page : pages()) {
+    for (const Block& block : blocks_of(read_file(page))) {
+      std::istringstream lines(block.language == language ? block.text : "");
+      for (std::string line; std::getline(lines, line);) {
+        if (line.starts_with("import ") || line.starts_with("from ") || line.starts_with("library("))
+          imports += line + '\n';
+      }
+    }
+  }
+  return imports;
+}
+
+/// Catch2 2 cannot skip a case, so where the language is not at hand the program ends with ctest's status for that.
+void follow_pages_in(const std::string& language) {
+  const std::string flag = language == "r" ? "-e" : "-c";
+  const Outcome probe = run_command({"env", interpreter_of(language).value_or(""), flag, imports_of(language)});
+  if (probe.status != 0) {
+    std::cout << "skipped: the docs' examples in " << language << " cannot load their packages:\n"
+              << probe.err << std::flush;
+    constexpr int skipped = 77;
+    std::_Exit(skipped);
+  }
+  follow_pages({language});
+}
+
 TEST_CASE("the examples in the docs work") { follow_pages({}); }
 TEST_CASE("the docs' examples on real data work", "[shared]") { follow_pages({"shared"}); }
 TEST_CASE("the docs' long examples work", "[slow]") { follow_pages({"slow"}); }
 TEST_CASE("the docs' long examples on real data work", "[shared][slow]") { follow_pages({"shared", "slow"}); }
+TEST_CASE("the docs' examples in Python work", "[python]") { follow_pages_in("python"); }
+TEST_CASE("the docs' examples in R work", "[r]") { follow_pages_in("r"); }
+
+TEST_CASE("an example in Python runs only in its group, where a wrong one is noticed") {
+  const std::vector<Block> blocks =
+      blocks_of("```python\nprint(6 * 7)\n```\n```text output\n42\n```\n```python\n1 / 0\n```\n");
+  Reader reader({"python"});
+  CHECK(reader.follow(blocks.at(0)).empty());
+  CHECK(reader.follow(blocks.at(1)).empty());
+  CHECK_THAT(reader.follow(blocks.at(2)), Catch::Contains("ZeroDivisionError"));
+  CHECK(Reader({}).follow(blocks.at(2)).empty());
+}
 
 TEST_CASE("a page whose example is wrong is noticed") {
   const std::vector<Block> blocks = blocks_of(
