@@ -1,32 +1,9 @@
 #include <fmt/core.h>
 
-#include <cstdlib>
-
 #include "cli/commands.hpp"
+#include "cli/temporary_folder.hpp"
 
 namespace epipipe::cli {
-namespace {
-
-class TemporaryFolder {
- public:
-  TemporaryFolder() : path_(std::filesystem::temp_directory_path() / "epipipe-XXXXXX") {
-    if (mkdtemp(path_.data()) == nullptr)
-      throw std::system_error(errno, std::generic_category(), "cannot make " + path_);
-  }
-  TemporaryFolder(const TemporaryFolder&) = delete;
-  TemporaryFolder& operator=(const TemporaryFolder&) = delete;
-  ~TemporaryFolder() {
-    std::error_code ignored;
-    std::filesystem::remove_all(path_, ignored);
-  }
-
-  const std::string& path() const { return path_; }
-
- private:
-  std::string path_;
-};
-
-}  // namespace
 
 int eval_command(const Arguments& arguments, Session& session) {
   Pipeline pipeline = named_pipeline(arguments);
@@ -37,7 +14,7 @@ int eval_command(const Arguments& arguments, Session& session) {
   const Plan plan(std::move(pipeline), {arguments.data_folder, {arguments.step}}, session.toolkit());
   RunOptions options = session.options();
   std::optional<TemporaryFolder> scratch;
-  if (!arguments.out) options.out = scratch.emplace().path();
+  if (!arguments.out) options.out = scratch.emplace(options.run).path();
 
   const PointRequest request{arguments.step, parse_assignments(arguments.job), arguments.point};
   const PointOutcome outcome = evaluate_point(plan, options, request, session.observer(plan));

@@ -8,6 +8,7 @@
 #include "core/pipeline/signals.hpp"
 #include "core/pipeline/slurm.hpp"
 #include "core/pipeline/workers.hpp"
+#include "core/plugin/supervisor.hpp"
 #include "dsl/dsl.hpp"
 
 namespace epipipe::cli {
@@ -45,6 +46,12 @@ Diagnostic nothing_written(const Plan& plan, const RunOutcome& outcome, const fs
   return note;
 }
 
+Diagnostic advice_to_clean(uint64_t cache_bytes, const fs::path& out) {
+  return {Level::note, "large-cache",
+          fmt::format("the cache in `{}` takes {:.1f} GB", out.string(), static_cast<double>(cache_bytes) / 1e9),
+          "`epipipe clean` on that folder frees them, and leaves the results"};
+}
+
 fs::path default_out(const Arguments& arguments) {
   const std::string name = fs::path(arguments.subject).stem();
   return fs::path("results") / (arguments.command == "backtest" ? name + "_backtest" : name);
@@ -76,9 +83,12 @@ Session::Session(const Arguments& arguments, Console& console)
   if (options_.out.empty()) {
     throw InputError(Diagnostic{.code = "invalid-argument", .headline = "--out is empty", .help = "give it a folder"});
   }
+  continue_under_supervision([&console](const Diagnostic& message) { console.say({message}); });
   for (const std::string& file : arguments.plugins) toolkit_.registry.load(file);
   for (const std::string& folder : plugin_folders()) toolkit_.registry.load_folder(folder);
-  console_.say(toolkit_.registry.refusals());
+  for (const Diagnostic& refusal : toolkit_.registry.refusals()) {
+    if (is_news(refusal.headline)) console_.say({refusal});
+  }
   choose_evaluator(arguments.evaluator);
 }
 
@@ -110,7 +120,9 @@ RunObserver Session::observer(const Plan& plan) {
     if (step != nullptr && step->runs_model() && step->is_hidden()) {
       std::erase_if(notices, [](const Notice& notice) { return notice.diagnostic.level == Level::note; });
     }
-    console_.say(name, notices);
+    std::string message = name;
+    for (const Notice& notice : notices) message += notice.diagnostic.headline;
+    if (!notices.empty() && is_news(message)) console_.say(name, notices);
   };
   return {say, [this](const std::string& line) { console_.show(line); }};
 }
@@ -133,11 +145,13 @@ int Session::run(const Plan& plan, const Summary& summary, const Groundwork& gro
     console_.say({nothing_written(plan, outcome, options_.out)});
     return exit_bad_input;
   }
+  constexpr uint64_t large_cache = 1'000'000'000;
+  if (outcome.cache_bytes >= large_cache) console_.say({advice_to_clean(outcome.cache_bytes, options_.out)});
   summary(outcome);
   fmt::print("{} ({:.1f} s)\n", job_counts(outcome), console_.seconds());
   if (plan.simulated()) fmt::print("These results come from SIMULATED data.\n");
-  fmt::print("Results: {}\n", options_.out.string());
-  if (outcome.has_report) fmt::print("Report:  {}\n", (options_.out / report_file).string());
+  fmt::print("Results: {}\n", printable(options_.out.string()));
+  if (outcome.has_report) fmt::print("Report:  {}\n", printable((options_.out / report_file).string()));
   return exit_status(outcome.status);
 }
 

@@ -14,7 +14,8 @@ struct Groundwork {
 
 class Session {
  public:
-  /// Loads the plugins and chooses the evaluator. Throws InputError.
+  /// Loads the plugins and chooses the evaluator. All that follows is done again if a plugin crashes; see
+  /// supervisor.hpp. Throws InputError.
   Session(const Arguments& arguments, Console& console);
 
   const Toolkit& toolkit() const { return toolkit_; }

@@ -132,7 +132,7 @@ Value OptionTable::validate(const Value& given, std::vector<Diagnostic>& faults)
   const std::vector<std::string>& names = defaults_.keys;
   std::vector<std::string> misspelt;
   for (const std::string& key : given.keys) {
-    if (std::find(names.begin(), names.end(), key) != names.end()) continue;
+    if (has(key)) continue;
     misspelt.push_back(nearest_name(key, names).value_or(key));
     faults.push_back({.code = "unknown-option",
                       .headline = owner_ + " has no option `" + key + '`',

@@ -29,6 +29,7 @@ class OptionTable {
   void add(const epi_component& component);
 
   const std::vector<epi_option>& options() const { return options_; }
+  bool has(std::string_view name) const { return std::ranges::count(defaults_.keys, name) > 0; }
 
   /// The options in the types that the table promises, with defaults for those not given. Faults are appended,
   /// each naming its option.

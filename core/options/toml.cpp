@@ -68,6 +68,7 @@ class Reader {
 
 std::string likely_fix(std::string_view fault) {
   const auto mentions = [fault](std::string_view part) { return fault.find(part) != std::string_view::npos; };
+  if (mentions("nested value depth")) return "no option lies that deep; check that each `[` and `{` is closed";
   if (mentions("redefine")) return "a name may stand only once in a table; remove or rename one of the two";
   if (mentions("escape") || mentions("unicode scalar")) return "write paths with `/`, or put them in 'single quotes'";
   if (mentions("inline table")) return "a table in { } must fit on one line, with commas between its entries";
@@ -78,7 +79,25 @@ std::string likely_fix(std::string_view fault) {
 
 }  // namespace
 
+void check_key_depth(const std::string& file, std::string_view text) {
+  constexpr size_t most_dots = 1000;
+  size_t dots = 0;
+  uint32_t line = 1;
+  for (size_t i = 0; i < text.size(); ++i) {
+    // No key has two dots in a row, as a ruler in a comment may.
+    if (text[i] == '.' && (i == 0 || text[i - 1] != '.')) ++dots;
+    if (text[i] == '\n' || text[i] == '=' || text[i] == ',') dots = 0;
+    if (text[i] == '\n') ++line;
+    if (dots <= most_dots) continue;
+    throw InputError(Diagnostic{.code = "too-deep",
+                                .headline = "a name has more than " + std::to_string(most_dots) + " dots",
+                                .help = "each dot opens a table within a table, and no option lies that deep",
+                                .place = {file, file.empty() ? 0 : line}});
+  }
+}
+
 Settings parse_toml(const std::string& file, const std::string& text) {
+  check_key_depth(file, text);  // toml++ limits the depth of brackets, but not that of dots
   Reader reader(file);
   try {
     return reader.read(toml::parse(text));

@@ -45,10 +45,7 @@ Rows join_rows(const Rows& left, const Rows& right) {
 
   size_t count = 0;
   for (const JobKeys& row : left.rows) count += partners[signature(row, shared)].size();
-  if (count > most_jobs) {
-    throw fault("too-many-jobs", "`each` asks for " + std::to_string(count) + " jobs, and a step can have a million",
-                "check that it names keys, not measurements", "each");
-  }
+  check_job_count(static_cast<double>(count));
   for (const JobKeys& row : left.rows) {
     for (const JobKeys* partner : partners[signature(row, shared)]) {
       JobKeys& joined = result.rows.emplace_back(row);
@@ -180,6 +177,12 @@ void link(Expansion& expansion, const std::string& key) {
 }
 
 }  // namespace
+
+void check_job_count(double count) {
+  if (count <= most_jobs) return;
+  throw fault("too-many-jobs", "`each` asks for " + number_text(count) + " jobs or more, and a step can have a million",
+              "check that it names keys, not measurements", "each");
+}
 
 Expansion expand(const Step& step, const StepResults& result_of) {
   Rows jobs = all_rows(step, result_of);

@@ -19,6 +19,9 @@ struct Expansion {
 
 using StepResults = std::function<const StepResult&(const std::string& step)>;
 
+/// Throws InputError if a step cannot have so many.
+void check_job_count(double count);
+
 /// Throws InputError. The steps that this one needs must have finished.
 Expansion expand(const Step& step, const StepResults& result_of);
 

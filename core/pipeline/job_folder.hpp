@@ -3,6 +3,9 @@
 
 #include <fmt/core.h>
 
+#include <climits>
+#include <epipipe/random.hpp>
+
 #include "core/pipeline/job.hpp"
 
 namespace epipipe {
@@ -17,10 +20,18 @@ inline std::string escaped(const std::string& text) {
   return safe;
 }
 
+/// A name that no file system takes is cut between two characters, and a hash of the whole keeps it apart from others.
+inline std::string shortened(const std::string& name) {
+  if (name.size() <= NAME_MAX) return name;
+  size_t kept = 100;
+  while (kept > 0 && (static_cast<unsigned char>(name[kept]) & 0xC0U) == 0x80U) --kept;
+  return fmt::format("{}~{:016x}", name.substr(0, kept), mix_keys(0, name));
+}
+
 /// As "location=GM/variant=a/"; empty for a job without keys.
 inline std::string job_folder(const JobKeys& keys) {
   std::string folder;
-  for (const auto& [key, value] : keys) folder += escaped(key) + '=' + escaped(value.spelling()) + '/';
+  for (const auto& [key, value] : keys) folder += shortened(escaped(key) + '=' + escaped(value.spelling())) + '/';
   return folder;
 }
 

@@ -8,6 +8,7 @@
 #include <epipipe/encoding.hpp>
 #include <epipipe/text.hpp>
 #include <set>
+#include <thread>
 
 #include "core/options/settings.hpp"
 #include "core/pipeline/files.hpp"
@@ -82,10 +83,15 @@ OutputFolder::~OutputFolder() {
 }
 
 void OutputFolder::lock() {
-  lock_ = open((cache_folder(root_) / "lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, DEFFILEMODE);
+  lock_ = open(lock_file(root_).c_str(), O_RDWR | O_CREAT | O_CLOEXEC, DEFFILEMODE);
   if (lock_ < 0) throw unwritable(root_, std::generic_category().message(errno));
-  // Any other error means that this file system has no locks, which is no reason to refuse the run.
-  if (flock(lock_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK) return;
+  // A run that has just been killed holds the lock until the system has freed its memory.
+  constexpr int tries = 100;
+  for (int tried = 0; tried < tries; ++tried) {
+    // Any other error means that this file system has no locks, which is no reason to refuse the run.
+    if (flock(lock_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK) return;
+    std::this_thread::sleep_for(std::chrono::milliseconds(10));
+  }
   close(lock_);
   throw InputError(Diagnostic{.code = "folder-in-use",
                               .headline = "another run is writing to `" + root_.string() + '`',

@@ -11,6 +11,7 @@ inline constexpr std::string_view record_file = "run.json";
 inline constexpr std::string_view report_file = "report.html";
 
 inline std::filesystem::path cache_folder(const std::filesystem::path& out) { return out / ".cache"; }
+inline std::filesystem::path lock_file(const std::filesystem::path& out) { return cache_folder(out) / "lock"; }
 
 /// Results are written aside and put in place together, so that a run which stops early changes nothing that a
 /// user sees. Only files that an earlier run wrote are ever removed.

@@ -1,7 +1,8 @@
 #include "core/pipeline/pipeline.hpp"
 
-#include <epipipe/encoding.hpp>
+#include <climits>
 
+#include "core/options/definition_file.hpp"
 #include "core/options/options.hpp"
 #include "core/options/toml.hpp"
 #include "core/pipeline/faults.hpp"
@@ -9,6 +10,8 @@
 
 namespace epipipe {
 namespace {
+
+constexpr size_t most_steps = 10'000, most_params = 1'000, most_heirs = 100;
 
 constexpr std::array file_options{
     make_option("title", EPI_OPTION_TEXT, nullptr, "the report's title"),
@@ -120,10 +123,10 @@ void check_step(const std::string& name, const Settings& step) {
     return std::isalnum(byte) != 0 || byte == '_' || byte == '-' || byte >= 0x80;
   };
   const Place& place = step.places.at("").key;
-  if (name.empty() || name == "previous" || !std::all_of(name.begin(), name.end(), allowed)) {
+  if (name.empty() || name.size() > NAME_MAX || name == "previous" || !std::all_of(name.begin(), name.end(), allowed)) {
     throw InputError(Diagnostic{.code = "invalid-step-name",
                                 .headline = "a step cannot be called `" + name + '`',
-                                .help = "use letters, digits, `_` and `-`; `previous` is taken by `sequence`",
+                                .help = "use up to 255 letters, digits, `_` and `-`; `previous` is taken by `sequence`",
                                 .place = place});
   }
   if (step.values.kind != Kind::map) {
@@ -158,13 +161,29 @@ Settings inherit(const Settings& steps, const std::string& name, std::vector<std
                                  .help = "write out the options of one of these steps",
                                  .option = "like"}));
   }
-  Settings base = inherit(steps, parent, heirs);
+  if (heirs.size() > most_heirs) {
+    throw InputError(own.locate({.code = "too-deep",
+                                 .headline = "`like` leads through more than " + std::to_string(most_heirs) + " steps",
+                                 .help = "let these steps be `like` one step that holds what they share",
+                                 .option = "like"}));
+  }
+  Settings base = inherit(steps, parent, std::move(heirs));
   for (const char* key : {"title", "about", "report"}) base.values.set(key, {});
   for (const char* key : {"bind", "set", "window"}) {
     if (base.values[key].kind != Kind::map || own.values[key].kind != Kind::map) continue;
     own.set(key, overlay(base.part(key), own.part(key)));
   }
   return overlay(std::move(base), own);
+}
+
+void check_count(const Settings& document, const std::string& path, size_t most, const char* help) {
+  const size_t count = value_at(document.values, path).keys.size();
+  if (count <= most) return;
+  throw InputError(document.locate(
+      {.code = "too-large",
+       .headline = '[' + path + "] has " + std::to_string(count) + " entries, and can have " + std::to_string(most),
+       .help = help,
+       .option = path}));
 }
 
 void set_path(Settings& settings, const std::string& path, const Settings& entry) {
@@ -185,6 +204,7 @@ Assignment Assignment::parse(const std::string& argument) {
                                 .headline = '`' + argument + "` is not of the form NAME=VALUE",
                                 .help = "write it without spaces around `=`, as in as_of=2021-11-23"});
   }
+  check_key_depth({}, argument.substr(0, equals));
   return {trimmed(argument.substr(0, equals)), trimmed(argument.substr(equals + 1))};
 }
 
@@ -208,7 +228,11 @@ std::filesystem::path within(const std::filesystem::path& folder, const std::str
 }
 
 Pipeline read_pipeline(const std::string& file, const std::vector<Assignment>& assignments) {
-  const Settings document = parse_toml(file, read_text_file(file));
+  const Settings document = parse_toml(file, read_definition_file(file));
+  check_count(document, "params", most_params, "put the values into a table, and let `each` read its rows");
+  for (const char* path : {"steps", "backtest.steps"}) {
+    check_count(document, path, most_steps, "one step with `each` stands for many that are alike");
+  }
   OptionTable table("a pipeline file");
   table.add(file_options);
   std::vector<Diagnostic> found;

@@ -1,5 +1,6 @@
 #include "core/pipeline/placeholders.hpp"
 
+#include "core/options/definition_file.hpp"
 #include "core/options/options.hpp"
 
 namespace epipipe {
@@ -7,8 +8,9 @@ namespace {
 
 /// The name, if the text begins with `{name}`. Other braces, as in `{2}`, are plain text.
 std::optional<std::string> leading_placeholder(std::string_view text) {
-  const size_t end = text.find('}');
-  if (!text.starts_with('{') || end == std::string_view::npos) return std::nullopt;
+  if (!text.starts_with('{')) return std::nullopt;
+  const size_t end = text.find_first_of("{}", 1);
+  if (end == std::string_view::npos || text[end] != '}') return std::nullopt;
   const std::string_view name = text.substr(1, end - 1);
   const auto is_letter = [](unsigned char byte) { return std::isalnum(byte) != 0 || byte == '_' || byte >= 0x80; };
   if (name.empty() || !std::all_of(name.begin(), name.end(), is_letter) || parse_number(name)) return std::nullopt;
@@ -34,6 +36,14 @@ std::optional<Date> date_sum(std::string_view text) {
   return std::abs(shift) < most_days ? std::optional(*date + static_cast<int>(shift)) : std::nullopt;
 }
 
+/// About the bytes that it would take in a file.
+size_t weight(const Value& value) {
+  constexpr size_t of_an_item = 8;
+  size_t total = value.text.size();
+  for (const Value& item : value.items) total += of_an_item + weight(item);
+  return total;
+}
+
 class Filler {
  public:
   explicit Filler(const Scope& scope) : scope_(scope) {}
@@ -44,10 +54,24 @@ class Filler {
   }
 
  private:
+  /// Parameters that each name the one before twice double at every turn.
+  const Value* within_limit(const Value& value, const std::string& path) {
+    if (filled_in_ > most_definition_bytes) return nullptr;
+    filled_in_ += weight(value);
+    if (filled_in_ <= most_definition_bytes) return &value;
+    result_.deferred.push_back(path);
+    result_.faults.push_back({.code = "too-large",
+                              .headline = "filling in the parameters makes this longer than " +
+                                          std::to_string(most_definition_bytes / 1'000'000) + " MB",
+                              .help = "look for parameters that repeat each other; long tables belong in data files",
+                              .option = path});
+    return nullptr;
+  }
+
   /// nullptr if the name has no value here.
   const Value* look_up(const std::string& name, const std::string& path) {
     const std::vector<std::string>& known = scope_.names.keys;
-    if (std::find(known.begin(), known.end(), name) != known.end()) return &scope_.names[name];
+    if (std::find(known.begin(), known.end(), name) != known.end()) return within_limit(scope_.names[name], path);
     result_.deferred.push_back(path);
     std::vector<std::string> names = scope_.deferred;
     if (scope_.defers_any || std::count(names.begin(), names.end(), name) > 0) return nullptr;
@@ -75,6 +99,7 @@ class Filler {
         i += rest.starts_with("{{") || rest.starts_with("}}") ? 2 : 1;
       }
     }
+    if (filled_in_ > most_definition_bytes) return Value::of(std::string());  // so that nothing grows from it
     const std::optional<Date> date = date_sum(result);
     return date ? Value::of(*date) : Value::of(std::move(result));
   }
@@ -99,6 +124,7 @@ class Filler {
 
   const Scope& scope_;
   Filled result_;
+  size_t filled_in_ = 0;
 };
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "core/fit/model_job.hpp"
+#include "core/pipeline/expand.hpp"
 #include "core/pipeline/faults.hpp"
 
 namespace epipipe {
@@ -14,6 +15,16 @@ InputError invalid_each(const std::string& headline, const std::string& option) 
                  .headline = headline,
                  .help = "give a key (\"location\"), a step whose rows are the jobs, or values ({ location = [1, 2] })",
                  .option = option});
+}
+
+/// The number of jobs, where `each` lists all values and names no key twice; else 0.
+double listed_jobs(const std::vector<EachItem>& each) {
+  std::set<std::string> keys;
+  double count = 1;
+  for (const EachItem& item : each) {
+    count *= item.values && keys.insert(item.key).second ? static_cast<double>(item.values->size()) : 0;
+  }
+  return count;
 }
 
 /// The path of the item with this text, so that a message can point into a list.
@@ -118,6 +129,7 @@ class Plan::Builder {
     for (const epi_option& option : step_options()) step.common.set(option.name, options[option.name]);
     find_references(step, options);
     for (const Value& item : as_list(options["each"])) add_each(step, item);
+    check_job_count(listed_jobs(step.each));
   }
 
   static void find_references(Step& step, const Value& options) {

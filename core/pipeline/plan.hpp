@@ -35,6 +35,11 @@ struct Use {
   static Use named(const std::string& name, const Registry& registry);
 };
 
+/// The uses that need no plugin, with their help.
+const std::map<std::string, std::string>& built_in_uses();
+/// The error for a name that is neither built in nor a component.
+Diagnostic unknown_use(const std::string& name, const Registry& registry);
+
 /// The options that every step has, whatever it uses.
 std::span<const epi_option> step_options();
 

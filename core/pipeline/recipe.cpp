@@ -1,7 +1,6 @@
 // From a step's options as written to what one job runs with.
-#include <epipipe/encoding.hpp>
-
 #include "core/fit/model_job.hpp"
+#include "core/options/definition_file.hpp"
 #include "core/pipeline/plan.hpp"
 
 namespace epipipe {
@@ -41,19 +40,32 @@ InputError not_a_backend(const std::string& name) {
 }
 
 InputError not_found(const Registry& registry, const std::string& name, const std::string& option) {
-  Diagnostic fault = registry.not_found(name, {"simulate", "scenario"});
+  Diagnostic fault = unknown_use(name, registry);
   fault.option = option;
   return InputError(fault);
 }
 
 }  // namespace
 
+const std::map<std::string, std::string>& built_in_uses() {
+  static const std::map<std::string, std::string> uses{
+      {"simulate", "Runs a model forward without fitting it"},
+      {"scenario", "Runs a changed model on the draws of a finished fit, and compares the two"}};
+  return uses;
+}
+
+Diagnostic unknown_use(const std::string& name, const Registry& registry) {
+  std::vector<std::string> built_in;
+  for (const auto& use : built_in_uses()) built_in.push_back(use.first);
+  return registry.not_found(name, built_in);
+}
+
 std::span<const epi_option> step_options() { return common_options; }
 
 Use Use::named(const std::string& name, const Registry& registry) {
   Use use{.options = OptionTable('`' + name + '`')};
   use.options.add(step_options());
-  if (name == "simulate" || name == "scenario") {
+  if (built_in_uses().contains(name)) {
     use.kind = name == "simulate" ? StepKind::model : StepKind::scenario;
     use.options.add(use.kind == StepKind::model ? model_step_options() : scenario_step_options());
     return use;
@@ -87,7 +99,7 @@ std::shared_ptr<const CompiledModel> Plan::compile(const std::string& file,
   if (model) return model;
   const char* blamed = "model";
   try {
-    const std::string text = read_text_file(file);
+    const std::string text = read_definition_file(file);
     blamed = "variants";
     model = std::make_shared<CompiledModel>(
         CompiledModel{file, text, digest_of(text), toolkit_.compile(file, text, variants)});

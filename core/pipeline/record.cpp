@@ -142,11 +142,11 @@ Json rows_json(const Table& table) {
 
 }  // namespace
 
-std::string timestamp() {
-  const std::time_t now = std::time(nullptr);
+std::string timestamp(std::chrono::system_clock::time_point time) {
+  const std::time_t whole = std::chrono::system_clock::to_time_t(time);
   std::tm parts{};
   std::array<char, 32> buffer{};
-  return {buffer.data(), std::strftime(buffer.data(), buffer.size(), "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &parts))};
+  return {buffer.data(), std::strftime(buffer.data(), buffer.size(), "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&whole, &parts))};
 }
 
 std::map<std::string, Table> record_tables(const RunRecord& record) {

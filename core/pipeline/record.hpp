@@ -15,8 +15,8 @@ struct RunRecord {
   double seconds = 0;
 };
 
-/// The present time in UTC, as 2021-11-23T09:00:00Z.
-std::string timestamp();
+/// The time in UTC, as 2021-11-23T09:00:00Z.
+std::string timestamp(std::chrono::system_clock::time_point time);
 
 /// The tables `run`, `params`, `steps`, `messages` and `sources`.
 std::map<std::string, Table> record_tables(const RunRecord& record);

@@ -7,8 +7,9 @@
 #include "core/pipeline/output_folder.hpp"
 #include "core/pipeline/record.hpp"
 #include "core/pipeline/scheduler.hpp"
-#include "core/pipeline/signals.hpp"
+#include "core/pipeline/upkeep.hpp"
 #include "core/plugin/call.hpp"
+#include "core/plugin/supervisor.hpp"
 #include "core/table/csv_writer.hpp"
 
 namespace epipipe {
@@ -77,8 +78,11 @@ JobResult make_report(const RunRecord& record, const JobServices& services) {
       if (!table->columns.empty()) request.inputs.push_back({"steps", step.name, name, std::move(table)});
     }
   }
-  const CurrentJob current("the plugin `report`");
-  JobResult report = call_component(*record.plan.reporter().component, request).job;
+  JobResult report;
+  const auto call = [&] { report = call_component(*record.plan.reporter().component, request).job; };
+  if (const auto crash = run_unless_crashed({"the report"}, call)) {
+    report = {.status = Status::failed, .messages = {crash_of("`report`", *crash)}};
+  }
   for (Diagnostic& message : report.messages) message = record.plan.pipeline().report.locate(message);
   return report;
 }
@@ -116,9 +120,8 @@ size_t choose_job(const StepResult& step, const std::vector<Assignment>& choices
 
 RunOutcome run_pipeline(const Plan& plan, const RunOptions& options, const RunObserver& observer,
                         const Preparation& prepare) {
-  const auto start = std::chrono::steady_clock::now();
   RunOutcome outcome;
-  RunRecord record{plan, options, outcome, as_notices(plan.notices()), {}, timestamp()};
+  RunRecord record{plan, options, outcome, as_notices(plan.notices()), {}, timestamp(options.start)};
   std::vector<std::string> published;
   for (const Step& step : plan.steps()) {
     if (step.definition.published) published.push_back(step.name());
@@ -126,7 +129,7 @@ RunOutcome run_pipeline(const Plan& plan, const RunOptions& options, const RunOb
   OutputFolder folder(options.out, published);
   observer.notices({}, record.notices);
 
-  const Cache cache(cache_folder(options.out), Cache::new_run(), options.force);
+  const Cache cache(cache_folder(options.out), options.run, options.force);
   if (!prepare(cache)) return {Status::bad_input};
   Scheduler scheduler(plan, options, cache, observer);
   scheduler.run([&folder](const Step& step, const StepResult& result) {
@@ -150,9 +153,10 @@ RunOutcome run_pipeline(const Plan& plan, const RunOptions& options, const RunOb
   if (outcome.status == Status::bad_input) return outcome;
 
   record.notices.insert(record.notices.end(), closing.begin(), closing.end());
-  record.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+  record.seconds = std::chrono::duration<double>(std::chrono::system_clock::now() - options.start).count();
   FileWriter(folder.staging() / record_file).write(record_json(record)).close();
   folder.publish();
+  outcome.cache_bytes = tidy_cache(options.out).kept;
   return outcome;
 }
 
@@ -168,7 +172,7 @@ PointOutcome evaluate_point(const Plan& plan, const RunOptions& options, const P
   const std::string point = read_text_file(request.point_file);
   const OutputFolder folder(options.out, {});
   observer.notices({}, as_notices(plan.notices()));
-  Scheduler scheduler(plan, options, {cache_folder(options.out), Cache::new_run(), options.force}, observer);
+  Scheduler scheduler(plan, options, {cache_folder(options.out), options.run, options.force}, observer);
   std::set<std::string> before = plan.lineage(step.name());
   before.erase(step.name());
   scheduler.run([](const Step&, const StepResult&) {}, before);

@@ -1,6 +1,8 @@
 // Running a plan.
 #pragma once
 
+#include <chrono>
+
 #include "core/pipeline/plan.hpp"
 #include "core/pipeline/results.hpp"
 
@@ -20,6 +22,9 @@ struct RunOptions {
   uint64_t seed = 1;
   bool force = false;
   std::optional<Share> share{};
+  /// These two stay the same when the run starts again after a crash.
+  uint64_t run = Cache::new_run();
+  std::chrono::system_clock::time_point start = std::chrono::system_clock::now();
 };
 
 /// Its functions are never called at the same time.
@@ -34,6 +39,7 @@ struct RunOutcome {
   Status status = Status::ok;
   std::vector<StepResult> steps{};  ///< as in the plan
   bool has_report = false;
+  uint64_t cache_bytes = 0;
 };
 
 /// Work on the cache that precedes a run. It returns false after bad input, which it has reported.

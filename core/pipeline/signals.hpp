@@ -5,23 +5,8 @@
 
 namespace epipipe {
 
-/// From now on Ctrl-C ends the program at once, and a job that crashes ends it with status 1 and the job's name.
+/// From now on Ctrl-C ends the program at once, and a limit on the size of files is an error like a full disk.
 void handle_signals();
-
-/// Names what this thread works on until the end of the scope, in case it crashes. The text must outlive that.
-class CurrentJob {
- public:
-  explicit CurrentJob(const char* description);
-  CurrentJob(const CurrentJob&) = delete;
-  CurrentJob& operator=(const CurrentJob&) = delete;
-  ~CurrentJob();
-
-  /// nullptr outside any job.
-  static const char* description();
-
- private:
-  const char* outer_;
-};
 
 /// Makes Ctrl-C and its like wait until the end of the scope. Worker threads hold them for good, so that they
 /// arrive only where this can delay them.

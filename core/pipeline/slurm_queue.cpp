@@ -10,6 +10,7 @@
 #include <chrono>
 #include <epipipe/encoding.hpp>
 #include <epipipe/text.hpp>
+#include <optional>
 #include <thread>
 
 #include "core/pipeline/files.hpp"
@@ -51,6 +52,21 @@ int start(std::vector<std::string>& command, const std::string& out, const std::
   return failure;
 }
 
+/// The child's status. After Ctrl-C it gets a moment to end by itself, and is then left to run.
+std::optional<int> wait_unless_interrupted(pid_t child) {
+  constexpr auto slice = 2ms;
+  constexpr auto patience = 350ms;
+  auto deadline = std::chrono::steady_clock::time_point::max();
+  int status = -1;
+  while (waitpid(child, &status, WNOHANG) == 0) {
+    const auto now = std::chrono::steady_clock::now();
+    if (HeldSignals::any_waiting()) deadline = std::min(deadline, now + patience);
+    if (now > deadline) return std::nullopt;
+    std::this_thread::sleep_for(slice);
+  }
+  return status;
+}
+
 void pause_unless_interrupted(std::chrono::milliseconds time) {
   constexpr auto slice = 50ms;
   for (auto slept = 0ms; slept <= time; slept += slice) {
@@ -67,16 +83,16 @@ SlurmQueue::SlurmQueue(std::string name, std::vector<std::string> sbatch_options
 }
 
 SlurmQueue::~SlurmQueue() {
-  if (!has_tasks_) return;
+  if (!has_tasks_ && !awaits_sbatch_) return;
   try {
-    if (call({"scancel", "--name=" + name_}).ok) return;
+    if (call({"scancel", "--name=" + name_}).ok && !awaits_sbatch_) return;
   } catch (const std::exception&) {
     // The advice below holds for this too.
   }
   std::fputs(("Some Slurm tasks may be left. Cancel them with: scancel --name=" + name_ + '\n').c_str(), stderr);
 }
 
-SlurmQueue::Answer SlurmQueue::call(std::vector<std::string> command) const {
+SlurmQueue::Answer SlurmQueue::call(std::vector<std::string> command) {
   const std::string out = folder_ / "command.out";
   const std::string err = folder_ / "command.err";
   pid_t child = 0;
@@ -86,9 +102,10 @@ SlurmQueue::Answer SlurmQueue::call(std::vector<std::string> command) const {
                    .headline = "cannot run `" + command.front() + "`: " + std::generic_category().message(failure),
                    .help = "run this where Slurm's commands are on PATH, or leave out --executor"});
   }
-  int status = -1;
-  while (waitpid(child, &status, 0) < 0 && errno == EINTR) continue;
-  return {status == 0, read_binary_file(out), without_last_line_end(read_binary_file(err))};
+  const std::optional<int> status = wait_unless_interrupted(child);
+  awaits_sbatch_ = awaits_sbatch_ || (!status && command.front() == "sbatch");
+  if (!status) throw std::runtime_error("interrupted");
+  return {*status == 0, read_binary_file(out), without_last_line_end(read_binary_file(err))};
 }
 
 std::string SlurmQueue::submit(const SlurmArray& array) {

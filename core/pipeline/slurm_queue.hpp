@@ -43,13 +43,14 @@ class SlurmQueue {
     std::string out, err;
   };
 
-  Answer call(std::vector<std::string> command) const;
+  Answer call(std::vector<std::string> command);
 
   HeldSignals held_;  ///< first, so that it ends last
   std::string name_;
   std::vector<std::string> sbatch_options_;
   std::filesystem::path folder_;
   bool has_tasks_ = false;
+  bool awaits_sbatch_ = false;  ///< Ctrl-C came before its answer, so it may submit an array yet
 };
 
 }  // namespace epipipe

@@ -4,8 +4,9 @@
 #include <epipipe/random.hpp>
 
 #include "core/pipeline/job_folder.hpp"
-#include "core/pipeline/signals.hpp"
+#include "core/pipeline/upkeep.hpp"
 #include "core/plugin/call.hpp"
+#include "core/plugin/supervisor.hpp"
 
 namespace epipipe {
 namespace {
@@ -33,6 +34,12 @@ void identify(Source& source, const RunContext& context) {
                               .headline = '`' + source.path + "` has changed since it was downloaded",
                               .help = "run `epipipe fetch` again; keep files of your own in a folder for --data",
                               .option = "sha256"});
+}
+
+/// A place in a model has a column, and a row of data has none.
+bool cites_rows(const JobResult& result) {
+  const auto cites = [](const Diagnostic& message) { return message.place.line > 0 && message.place.column == 0; };
+  return result.tables.contains("repairs") || std::ranges::any_of(result.messages, cites);
 }
 
 Diagnostic remark(Level level, const char* code, const std::string& headline, const std::string& help = {}) {
@@ -119,10 +126,10 @@ bool StepRun::inspect_inputs(size_t job, std::vector<Diagnostic>& remarks) const
   return true;
 }
 
-/// A model may read any table of an earlier job, but only a table step passes on where rows came from.
-void StepRun::describe_inputs(size_t job, Encoder& key) const {
+/// A model may read any table of an earlier job.
+void StepRun::describe_inputs(size_t job, bool with_origins, Encoder& key) const {
   const auto add = [&](const std::string& name, const TableDigest& digest) {
-    key.text(name).plain(step_.runs_model() ? digest.content : digest.whole);
+    key.text(name).plain(with_origins ? digest.whole : digest.content);
   };
   for (const Reference& reference : step_.references) {
     if (reference.step == previous_step) continue;
@@ -149,7 +156,7 @@ void StepRun::describe_inputs(size_t job, Encoder& key) const {
   for (const auto& [name, section] : result_.jobs[*previous(job)].result.tables) add(name, section.digest);
 }
 
-Digest StepRun::cache_key(size_t job) const {
+Digest StepRun::cache_key(size_t job, bool with_origins) const {
   const Recipe& recipe = jobs_[job].recipe;
   Encoder key;
   const std::string evaluator = step_.runs_model() ? context_.plan.toolkit().evaluator_file : std::string();
@@ -165,8 +172,13 @@ Digest StepRun::cache_key(size_t job) const {
     key.plain(cutoff->origin).plain(cutoff->today).text(cutoff->release_column);
   }
   if (step_.definition.given) key.plain(context_.cache.run());  // nothing else says what it depends on
-  describe_inputs(job, key);
+  describe_inputs(job, with_origins, key);
   return digest_of(key.bytes());
+}
+
+StepRun::CacheKeys StepRun::cache_keys(size_t job) const {
+  const Digest citing_rows = cache_key(job, true);
+  return {step_.runs_model() ? cache_key(job, false) : citing_rows, citing_rows};
 }
 
 std::vector<FinishedJob> StepRun::finished_jobs(size_t job, const Reference& reference) const {
@@ -234,10 +246,6 @@ JobResult StepRun::call_plugin(size_t job) const {
 }
 
 JobResult StepRun::compute(size_t job) const {
-  const std::string description =
-      fmt::format("step `{}`{}, which uses `{}`", step_.name(), keys(job).empty() ? "" : " (" + label(keys(job)) + ')',
-                  step_.common["use"].text);
-  const CurrentJob current(description.c_str());
   if (step_.definition.given) return step_.definition.given(keys(job));
   if (step_.use.kind == StepKind::model) return run_model_job(model_job(job));
   if (step_.use.kind == StepKind::scenario) return run_scenario_job(model_job(job));
@@ -248,38 +256,54 @@ JobResult StepRun::compute(size_t job) const {
       .messages = {remark(Level::note, "absent-file", "going on without the optional file `" + source->file + '`')}};
 }
 
+JobResult StepRun::failure(std::vector<Diagnostic> reasons) const {
+  JobResult result = step_.runs_model() ? failed_model_job() : JobResult{Status::failed};
+  result.messages = std::move(reasons);
+  return result;
+}
+
+void StepRun::compute_and_store(size_t job, const CacheKeys& keys) {
+  StoredJob& stored = result_.jobs[job].result;
+  const epi_component* via = jobs_[job].recipe.via.component;
+  const std::string culprit =
+      fmt::format("`{}`{}", step_.common["use"].text, via != nullptr ? fmt::format(" via `{}`", via->name) : "");
+  const auto crash = run_unless_crashed({culprit + " in step `" + step_.name() + '`', hex(keys.usual)}, [&] {
+    const auto start = std::chrono::steady_clock::now();
+    JobResult result = compute(job);
+    const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
+    // What a cancelled job leaves may be cut short, whatever status it claims.
+    if (context_.services.cancelled() && result.status != Status::bad_input) return;
+    const Digest& key = cites_rows(result) ? keys.citing_rows : keys.usual;
+    stored = context_.cache.store(key, std::move(result), time.count());
+  });
+  if (crash) stored = context_.cache.store(keys.usual, failure({crash_of(culprit, *crash)}));
+}
+
 /// Takes the job from the cache, computes it, or leaves it to another process.
 void StepRun::obtain(size_t job, std::vector<Diagnostic>& remarks) {
   JobRecord& record = result_.jobs[job];
   const Cache& cache = context_.cache;
-  const Digest key = cache_key(job);
+  const CacheKeys key = cache_keys(job);
   if (record.skipped) {
-    record.result = cache.store(key, step_.runs_model() ? failed_model_job() : JobResult{Status::failed});
+    record.result = cache.store(key.usual, failure({}));
     return;
   }
   const bool is_shared = context_.share && step_.runs_model();
   const bool is_own = !is_shared || (context_.share->step == step_.name() && context_.share->jobs.contains(job));
-  CacheLookup lookup = cache.find(key);
+  CacheLookup lookup = cache.find(key.citing_rows);
+  if (!lookup.job && !lookup.damaged && key.usual != key.citing_rows) lookup = cache.find(key.usual);
   if (lookup.damaged) remarks.push_back(remark(Level::note, "damaged-cache", "a damaged cache entry was made again"));
   // A task that finds its own job failed has been started again, as after the loss of a node.
   if (lookup.job && (lookup.job->usable() || !is_shared || !is_own)) {
     record.cached = lookup.job->run != cache.run();
     record.result = std::move(*lookup.job);
+    if (record.cached) mark_as_used(record.result.path);
     return;
   }
   record.pending = !is_own;
   if (record.pending) return;
-  if (is_shared) {
-    JobResult lost = failed_model_job();
-    lost.messages.push_back(context_.share->if_lost);
-    cache.store(key, std::move(lost));
-  }
-  const auto start = std::chrono::steady_clock::now();
-  JobResult result = compute(job);
-  const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
-  // What a cancelled job leaves may be cut short, whatever status it claims.
-  if (context_.services.cancelled() && result.status != Status::bad_input) return;
-  record.result = cache.store(key, std::move(result), time.count());
+  if (is_shared) cache.store(key.usual, failure({context_.share->if_lost}));
+  compute_and_store(job, key);
 }
 
 void StepRun::run(size_t job) {

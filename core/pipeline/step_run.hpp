@@ -46,18 +46,27 @@ class StepRun {
     std::optional<size_t> previous;
   };
 
+  /// A fit survives when its rows move within their file, unless it names their lines. For other jobs the two are
+  /// equal.
+  struct CacheKeys {
+    Digest usual, citing_rows;
+  };
+
   const JobKeys& keys(size_t job) const { return result_.jobs[job].keys; }
   uint64_t seed(size_t job) const;
   std::vector<std::string> tables_read(const Reference& reference) const;
 
   bool awaits_input(size_t job) const;
   bool inspect_inputs(size_t job, std::vector<Diagnostic>& remarks) const;
-  void describe_inputs(size_t job, Encoder& key) const;
-  Digest cache_key(size_t job) const;
+  void describe_inputs(size_t job, bool with_origins, Encoder& key) const;
+  Digest cache_key(size_t job, bool with_origins) const;
+  CacheKeys cache_keys(size_t job) const;
 
   std::vector<FinishedJob> finished_jobs(size_t job, const Reference& reference) const;
   JobResult compute(size_t job) const;
   JobResult call_plugin(size_t job) const;
+  JobResult failure(std::vector<Diagnostic> reasons) const;
+  void compute_and_store(size_t job, const CacheKeys& keys);
   void obtain(size_t job, std::vector<Diagnostic>& remarks);
 
   const Step& step_;

@@ -13,14 +13,12 @@ namespace {
 /// touches `task`.
 struct Loop {
   const std::function<void(size_t)>* task = nullptr;
-  const char* job = CurrentJob::description();
   size_t count = 0, next = 0, done = 0;
   std::exception_ptr error;
   std::mutex mutex;
   std::condition_variable finished;
 
   void help() {
-    const CurrentJob current(job);
     std::unique_lock lock(mutex);
     while (next < count) {
       const size_t index = next++;

@@ -64,6 +64,9 @@ std::string checked_name(const char* name) {
   const auto stray = [](const std::string& part) { return part.empty() || part.starts_with('.'); };
   require(!parts.empty() && std::none_of(parts.begin(), parts.end(), stray),
           "it gave a result a name that is empty, hidden or outside the step's folder");
+  constexpr size_t longest = 251;  // a file system takes 255 bytes, and a table's name gets ".csv"
+  const auto unfit = [](const std::string& part) { return part.size() > longest || part.find('\n') != part.npos; };
+  require(std::none_of(parts.begin(), parts.end(), unfit), "it gave a result a name that is too long or has two lines");
   return name;
 }
 

@@ -7,6 +7,7 @@
 
 #include "core/options/options.hpp"
 #include "core/options/settings.hpp"
+#include "core/plugin/supervisor.hpp"
 
 namespace epipipe {
 namespace {
@@ -19,21 +20,18 @@ InputError unusable(const std::string& file, const std::string& reason) {
                                .help = "build it again with the headers of this version of epipipe, or remove it"});
 }
 
-std::span<const epi_component* const> components_of(const epi_plugin& plugin) {
-  return {plugin.components, plugin.component_count};
-}
-
 /// Throws std::invalid_argument.
 void check_component(const epi_component* component) {
   if (component == nullptr || component->size < sizeof(epi_component) || component->name == nullptr) {
-    throw std::invalid_argument("it describes a component incompletely");
+    throw std::invalid_argument("a component is NULL, has no name, or its `size` is less than sizeof(epi_component)");
   }
   const std::string name = component->name;
   if (component->run == nullptr) throw std::invalid_argument('`' + name + "` has no function to run");
   for (size_t i = 0; i < component->option_count; ++i) {
     const epi_option* option = component->options != nullptr ? component->options[i] : nullptr;
     if (option == nullptr || option->size < sizeof(epi_option) || option->name == nullptr) {
-      throw std::invalid_argument("it describes an option of `" + name + "` incompletely");
+      throw std::invalid_argument("an option of `" + name +
+                                  "` is NULL, has no name, or its `size` is less than sizeof(epi_option)");
     }
     OptionTable().add(*option);
   }
@@ -48,9 +46,22 @@ void check_plugin(const epi_plugin* plugin) {
   }
   if (plugin->size < sizeof(epi_plugin) || plugin->name == nullptr || plugin->version == nullptr ||
       (plugin->components == nullptr && plugin->component_count > 0)) {
-    throw std::invalid_argument("it describes itself incompletely");
+    throw std::invalid_argument(
+        "it lacks a name, version or components, or its `size` is less than sizeof(epi_plugin)");
   }
   for (const epi_component* component : components_of(*plugin)) check_component(component);
+}
+
+const epi_plugin* open_library(const std::string& file) {
+  void* library = dlopen(fs::absolute(file).c_str(), RTLD_NOW | RTLD_LOCAL);
+  if (library == nullptr) throw unusable(file, dlerror());
+  const auto entry = reinterpret_cast<decltype(&epipipe_plugin)>(dlsym(library, "epipipe_plugin"));
+  if (entry == nullptr) throw unusable(file, "it does not export `epipipe_plugin`");
+  try {
+    return entry();
+  } catch (...) {
+    throw unusable(file, "`epipipe_plugin` let an exception escape");
+  }
 }
 
 }  // namespace
@@ -73,11 +84,8 @@ void Registry::load(const std::string& file) {
                                 .headline = "there is no plugin file `" + file + '`',
                                 .help = "give the path of a shared library, such as build/mine.so"});
   }
-  void* library = dlopen(fs::absolute(file).c_str(), RTLD_NOW | RTLD_LOCAL);
-  if (library == nullptr) throw unusable(file, dlerror());
-  const auto entry = reinterpret_cast<decltype(&epipipe_plugin)>(dlsym(library, "epipipe_plugin"));
-  if (entry == nullptr) throw unusable(file, "it does not export `epipipe_plugin`");
-  add(entry(), file);
+  const auto crash = run_unless_crashed({"loading " + file}, [&] { add(open_library(file), file); });
+  if (crash) throw unusable(file, "on loading, " + *crash);
 }
 
 void Registry::load_folder(const std::string& folder) {

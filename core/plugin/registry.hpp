@@ -2,6 +2,7 @@
 #pragma once
 
 #include <epipipe/diagnostic.hpp>
+#include <span>
 #include <string_view>
 
 namespace epipipe {
@@ -10,6 +11,10 @@ struct LoadedPlugin {
   const epi_plugin* plugin;
   std::string file;
 };
+
+inline std::span<const epi_component* const> components_of(const epi_plugin& plugin) {
+  return {plugin.components, plugin.component_count};
+}
 
 /// Null pointers if there is none.
 struct FoundComponent {
