@@ -3,7 +3,9 @@ find_package(CURL 7.85 REQUIRED)
 
 epipipe_layer(cli dsl_headers)
 add_executable(epipipe arguments.cpp backtest.cpp check.cpp console.cpp download.cpp eval.cpp fetch.cpp fit.cpp main.cpp
-                       new.cpp one_model.cpp plugins.cpp run.cpp session.cpp shipped.cpp simulate.cpp)
+                       new.cpp one_model.cpp plugins.cpp run.cpp session.cpp shipped.cpp simulate.cpp
+                       clean.cpp conformance/backend.cpp conformance/description.cpp conformance/library.cpp
+                       conformance/tables.cpp conformance/trial.cpp)
 target_link_libraries(epipipe PRIVATE cli_headers epipipe_dsl epipipe_rows epipipe_pipeline CLI11::CLI11)
 target_include_directories(epipipe SYSTEM PRIVATE ${CURL_INCLUDE_DIRS})
 target_compile_definitions(epipipe PRIVATE EPIPIPE_VERSION="${PROJECT_VERSION}")

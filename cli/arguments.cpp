@@ -100,6 +100,21 @@ void add_backtest(CLI::App& app, Arguments& arguments) {
   add_executor_options(backtest, arguments);
 }
 
+void add_plugins_and_clean(CLI::App& app, Arguments& arguments) {
+  CLI::App& plugins =
+      add_command(app, arguments, "plugins", "NAME", "List what steps can use, or the options of one of them");
+  CLI::Option* check =
+      add_text(plugins, "--check", arguments.library, "LIBRARY", "Test this plugin against the rules of the interface");
+  add_text(plugins, "--data", arguments.sample, "FILE", "A sample for its connectors and table steps")->needs(check);
+  add_repeated(plugins, "--set", arguments.assignments, "NAME=VALUE", "Set one of its options; may be repeated")
+      ->needs(check);
+
+  constexpr double most_days = 36'500;
+  CLI::App& clean = add_command(app, arguments, "clean", "DIR", "Remove the cache of a results folder");
+  add_whole_number(clean, "--unused-for", arguments.unused_days, {0, most_days},
+                   "Remove only what no run has used for N days");
+}
+
 void add_commands(CLI::App& app, Arguments& arguments) {
   const char* const out_help = "The folder for the results (default: results/NAME, after the file)";
   CLI::App& run = add_command(app, arguments, "run", "PIPELINE", "Run a pipeline and write its results and report");
@@ -141,7 +156,7 @@ void add_commands(CLI::App& app, Arguments& arguments) {
       ->check(CLI::IsMember({"model", "pipeline", "plugin"}));
   create.add_option("NAME", arguments.subject)->type_name("")->required();
 
-  add_command(app, arguments, "plugins", "NAME", "List what steps can use, or the options of one of them");
+  add_plugins_and_clean(app, arguments);
 }
 
 InputError usage_error(const std::string& headline, const std::string& help) {

@@ -22,6 +22,8 @@ struct Arguments {
   uint64_t jobs = 0;  ///< 0 for one a processor
   uint64_t seed = 1;
   bool force = false;
+  std::optional<std::string> library, sample;  ///< what `plugins --check` tries, and on which file
+  uint64_t unused_days = 0;                    ///< of the entries that `clean` removes
 
   std::map<std::string, std::optional<std::string>> period;  ///< of a back-test: first, last, every
   std::vector<std::string> hidden;

@@ -15,5 +15,7 @@ int eval_command(const Arguments& arguments, Session& session);
 int fetch_command(const Arguments& arguments, Session& session);
 int new_command(const Arguments& arguments, Session& session);
 int plugins_command(const Arguments& arguments, Session& session);
+int check_plugin_command(const Arguments& arguments, Session& session);
+int clean_command(const Arguments& arguments, Session& session);
 
 }  // namespace epipipe::cli

@@ -16,10 +16,11 @@ void keep_freed_memory() {
 
 int dispatch(const Arguments& arguments, Console& console) {
   using Command = int (*)(const Arguments&, Session&);
-  const std::map<std::string, Command> commands{
-      {"run", run_command},           {"backtest", backtest_command}, {"fit", fit_command},
-      {"simulate", simulate_command}, {"check", check_command},       {"eval", eval_command},
-      {"fetch", fetch_command},       {"new", new_command},           {"plugins", plugins_command}};
+  const std::map<std::string, Command> commands{{"run", run_command},         {"backtest", backtest_command},
+                                                {"fit", fit_command},         {"simulate", simulate_command},
+                                                {"check", check_command},     {"eval", eval_command},
+                                                {"fetch", fetch_command},     {"new", new_command},
+                                                {"plugins", plugins_command}, {"clean", clean_command}};
   Session session(arguments, console);
   const int status = commands.at(arguments.command)(arguments, session);
   if (std::fflush(stdout) != 0)

@@ -50,7 +50,7 @@ void check_name(const Arguments& arguments, const Registry& registry) {
     refuse("`" + name + "` cannot name a new " + arguments.kind,
            "use ASCII letters, digits, `_` and `-`, with no folder or extension");
   }
-  const bool taken = name == "simulate" || name == "scenario" || registry.find(name).component != nullptr ||
+  const bool taken = built_in_uses().contains(name) || registry.find(name).component != nullptr ||
                      std::ranges::any_of(registry.plugins(), [&](const auto& old) { return old.plugin->name == name; });
   if (arguments.kind == "plugin" && taken) refuse("`" + name + "` is in use already", "choose another name");
 }

@@ -2,8 +2,9 @@
 
 #include <fmt/core.h>
 
-#include <epipipe/encoding.hpp>
 #include <epipipe/stack.hpp>
+
+#include "core/options/definition_file.hpp"
 
 namespace epipipe::cli {
 namespace {
@@ -13,14 +14,6 @@ Value verbatim(const std::string& text) {
   std::string escaped;
   for (const char letter : text) escaped.append(letter == '{' || letter == '}' ? 2 : 1, letter);
   return Value::of(escaped);
-}
-
-/// A connector that is named like the file's extension, else `csv`.
-std::string reader_of(const std::string& file, const Registry& registry) {
-  for (const epi_component* connector : registry.components(EPI_CONNECTOR)) {
-    if (file.ends_with('.' + std::string(connector->name))) return connector->name;
-  }
-  return "csv";
 }
 
 std::vector<StepDefinition> reading_steps(const Arguments& arguments, const Registry& registry) {
@@ -129,6 +122,13 @@ void print_estimates(const StepResult& step, bool fitted) {
 
 }  // namespace
 
+std::string reader_of(const std::string& file, const Registry& registry) {
+  for (const epi_component* connector : registry.components(EPI_CONNECTOR)) {
+    if (file.ends_with('.' + std::string(connector->name))) return connector->name;
+  }
+  return "csv";
+}
+
 std::shared_ptr<const ModelSource> named_model(const Arguments& arguments, const Toolkit& toolkit) {
   const std::string& file = arguments.subject;
   if (file.ends_with(".toml")) {
@@ -137,7 +137,7 @@ std::shared_ptr<const ModelSource> named_model(const Arguments& arguments, const
                    .headline = '`' + file + "` is a pipeline, and `" + arguments.command + "` takes a model",
                    .help = "run a pipeline with `epipipe run " + file + '`'});
   }
-  return toolkit.compile(file, read_text_file(file), arguments.variants);
+  return toolkit.compile(file, read_definition_file(file), arguments.variants);
 }
 
 int run_one_model(const Arguments& arguments, Session& session, const ModelSpec& spec, const std::string& use) {

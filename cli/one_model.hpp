@@ -5,6 +5,9 @@
 
 namespace epipipe::cli {
 
+/// A connector that is named like the file's extension, else `csv`.
+std::string reader_of(const std::string& file, const Registry& registry);
+
 /// The model that the command line names, with its variants. Throws InputError.
 std::shared_ptr<const ModelSource> named_model(const Arguments& arguments, const Toolkit& toolkit);
 

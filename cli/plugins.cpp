@@ -7,13 +7,6 @@ namespace {
 
 using Rows = std::vector<std::vector<std::string>>;
 
-const std::map<std::string, std::string>& built_in_uses() {
-  static const std::map<std::string, std::string> uses{
-      {"simulate", "Runs a model forward without fitting it"},
-      {"scenario", "Runs a changed model on the draws of a finished fit, and compares the two"}};
-  return uses;
-}
-
 std::string or_empty(const char* text) { return text != nullptr ? text : ""; }
 
 void print_section(const char* heading, const Rows& rows) {
@@ -80,6 +73,7 @@ void describe_use(const std::string& name, const Registry& registry) {
 }  // namespace
 
 int plugins_command(const Arguments& arguments, Session& session) {
+  if (arguments.library) return check_plugin_command(arguments, session);
   const Registry& registry = session.toolkit().registry;
   const std::string& name = arguments.subject;
   if (name.empty()) {
@@ -94,12 +88,12 @@ int plugins_command(const Arguments& arguments, Session& session) {
     if (plugin->name != name) continue;
     fmt::print("{} {}, from {}\n", name, plugin->version, file);
     Rows rows;
-    for (size_t i = 0; i < plugin->component_count; ++i)
-      rows.push_back({plugin->components[i]->name, or_empty(plugin->components[i]->help)});
+    for (const epi_component* component : components_of(*plugin))
+      rows.push_back({component->name, or_empty(component->help)});
     print_columns(rows, 2, "  ");
     return exit_done;
   }
-  throw InputError(registry.not_found(name, {"simulate", "scenario"}));
+  throw InputError(unknown_use(name, registry));
 }
 
 }  // namespace epipipe::cli

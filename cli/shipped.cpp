@@ -19,7 +19,8 @@ Arguments with_shipped_subject(Arguments arguments) {
   std::error_code error;
   // A name with a folder or an extension means a file of the user's, even one that is not there.
   const bool is_bare = !name.empty() && name.find_first_of("./") == std::string::npos;
-  if (command == "plugins" || command == "new" || !is_bare || fs::is_regular_file(name, error)) return arguments;
+  if (command == "plugins" || command == "new" || command == "clean" || !is_bare || fs::is_regular_file(name, error))
+    return arguments;
 
   std::map<std::string, fs::path> files;
   const auto add = [&](const char* folder, const char* extension) {
