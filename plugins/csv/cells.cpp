@@ -1,5 +1,6 @@
 #include "cells.hpp"
 
+#include <epipipe/encoding.hpp>
 #include <epipipe/text.hpp>
 
 #include "records.hpp"
@@ -37,7 +38,36 @@ bool move_whole_part(std::string_view& text, char decimal, std::string& plain) {
   return group == 3;
 }
 
+/// The number times a power of ten, by its digits: 0.07 * 100 is not 7.
+std::optional<double> shifted(double number, int places) {
+  const std::string text = number_text(number);
+  const size_t mark = text.find('e');
+  const int exponent = mark == std::string::npos ? 0 : std::stoi(text.substr(mark + 1));
+  return parse_number(text.substr(0, mark) + 'e' + std::to_string(exponent + places));
+}
+
 }  // namespace
+
+std::string number_cell(double number) { return std::isfinite(number) ? stored_mark + number_text(number) : ""; }
+
+std::string percent_cell(double number) {
+  const std::optional<double> percent = shifted(number, 2);
+  return percent ? number_cell(*percent) + '%' : number_cell(number);
+}
+
+std::string integer_cell(std::string digits) { return digits.size() > exact_digits ? digits : stored_mark + digits; }
+
+std::string text_cell(std::string_view text) {
+  std::string bytes(text);
+  std::erase(bytes, '\0');
+  return decode_text(std::move(bytes));
+}
+
+std::optional<double> read_stored_number(std::string_view cell) {
+  if (!cell.ends_with('%')) return parse_number(cell);
+  const std::optional<double> percent = parse_number(cell.substr(0, cell.size() - 1));
+  return percent ? shifted(*percent, -2) : std::nullopt;
+}
 
 bool spells_missing(std::string_view cell) {
   constexpr std::array<std::string_view, 27> spellings{

@@ -8,8 +8,6 @@
 namespace epipipe::csv {
 namespace {
 
-constexpr size_t exact_digits = 15;
-
 bool all_digits(std::string_view cell) { return std::all_of(cell.begin(), cell.end(), is_digit); }
 
 bool names_a_date(const std::string& name) {
@@ -31,13 +29,13 @@ void Possibilities::narrow(const Possibilities& other) {
   for (size_t i = 0; i < orders.size(); ++i) orders[i] = orders[i] && other.orders[i];
 }
 
-void ColumnReader::Tally::add(std::string_view text, uint32_t at) {
+void ColumnReader::Tally::add(std::string_view text, Spot at) {
   constexpr size_t longest_shown = 60;
   if (count++ > 0) return;
   size_t length = std::min(text.size(), longest_shown);
   while (length < text.size() && (static_cast<unsigned char>(text[length]) & 0xC0) == 0x80) ++length;
   cell = text.substr(0, length);
-  line = at;
+  spot = at;
 }
 
 ColumnReader::ColumnReader(std::string name, std::string header, Kind kind, bool strict, const Conventions& conventions)
@@ -49,26 +47,33 @@ ColumnReader::ColumnReader(std::string name, std::string header, Kind kind, bool
       in_percent_(names_a_percentage(header_)),
       conventions_(&conventions) {}
 
-Diagnostic ColumnReader::fault(const Tally& cell, std::string code, const std::string& what, std::string help) const {
-  return {.code = std::move(code),
-          .headline = "`" + cell.cell + "` in column `" + header_ + "` " + what,
+Diagnostic ColumnReader::fault(const Tally& cell, std::string code, const std::string& what, std::string help,
+                               Level level) const {
+  const Grid& grid = conventions_->grid;
+  return {.level = level,
+          .code = std::move(code),
+          .headline = "`" + cell.cell + "` in column `" + header_ + "`" + grid.describe(cell.spot) + " " + what,
           .help = std::move(help),
-          .place = {conventions_->file, cell.line}};
+          .place = {grid.name, cell.spot.line}};
 }
 
 bool ColumnReader::is_listed_missing(std::string_view cell) const {
   return cell.empty() || std::ranges::find(conventions_->missing, cell) != conventions_->missing.end();
 }
 
-void ColumnReader::survey(std::string_view cell, uint32_t line) {
-  cell = unguarded(cell);
+void ColumnReader::survey(std::string_view cell, Spot spot) {
+  if (cell == uncomputed_formula) return uncomputed_.add("=...", spot);
+  const bool stored = is_stored_number(cell);
+  cell = stored ? unmarked(cell) : unguarded(cell);
   if (is_listed_missing(cell) || spells_missing(cell)) return;
   ++filled_;
   two_letter_codes_ = two_letter_codes_ && cell.size() == 2;
   if (kind_ == Kind::text) return;
-  const bool is_number = survey_number(cell, line);
-  if (!is_number) not_number_.add(cell, line);
-  if ((is_number && !named_like_date_) || !survey_date(cell, line)) not_date_.add(cell, line);
+  const bool is_number = stored || survey_number(cell, spot);
+  if (!is_number) not_number_.add(cell, spot);
+  const bool is_date =
+      (!is_number || named_like_date_) && (survey_date(cell, spot) || (stored && survey_stored_date(cell, spot)));
+  if (!is_date) not_date_.add(cell, spot);
   // So many words in a row settle it, and trying each further one as a date would take most of the time.
   constexpr size_t enough_words = 1000;
   if (kind_ == Kind::none && filled_ == enough_words && std::min(not_number_.count, not_date_.count) == filled_) {
@@ -76,7 +81,7 @@ void ColumnReader::survey(std::string_view cell, uint32_t line) {
   }
 }
 
-bool ColumnReader::survey_number(std::string_view cell, uint32_t line) {
+bool ColumnReader::survey_number(std::string_view cell, Spot spot) {
   if (all_digits(cell)) {
     most_digits_ = std::max(most_digits_, cell.size());
     padded_ = padded_ || (cell.size() > 1 && cell.front() == '0') || cell.size() > exact_digits;
@@ -87,28 +92,51 @@ bool ColumnReader::survey_number(std::string_view cell, uint32_t line) {
   const std::optional<double> with_point = read_number(limit.empty() ? cell : limit, '.');
   const std::optional<double> with_comma = read_number(limit.empty() ? cell : limit, ',');
   if (!with_point && !with_comma) return false;
-  if (!limit.empty()) censored_.add(cell, line);
+  if (!limit.empty()) censored_.add(cell, spot);
   if (with_point != with_comma)
-    (!with_comma ? needs_point_ : !with_point ? needs_comma_ : either_mark_).add(cell, line);
+    (!with_comma ? needs_point_ : !with_point ? needs_comma_ : either_mark_).add(cell, spot);
   return true;
 }
 
-bool ColumnReader::survey_date(std::string_view cell, uint32_t line) {
+bool ColumnReader::survey_date(std::string_view cell, Spot spot) {
   const DateReadings readings = read_date(cell, conventions_->weeks);
-  if (!readings.any()) return date_from_number(parse_number(cell).value_or(0)).has_value();
+  if (!readings.any()) return numbered_date(cell, false).has_value();
   const auto& dates = readings.by_order;
   if (dates[day_first] && dates[day_first] == dates[month_first] && dates[day_first] == dates[year_first]) return true;
-  if (dates[day_first] != dates[month_first] || dates[year_first]) either_order_.add(cell, line);
+  if (dates[day_first] != dates[month_first] || dates[year_first]) either_order_.add(cell, spot);
   dotted_ = dotted_ && readings.dotted;
   for (size_t i = 0; i < orders_.size(); ++i) {
     if (const std::optional<Date> date = dates[i]) {
       orders_[i].first = std::min(orders_[i].first, date->days);
       orders_[i].last = std::max(orders_[i].last, date->days);
     } else {
-      orders_[i].unfit.add(cell, line);
+      orders_[i].unfit.add(cell, spot);
     }
   }
   return true;
+}
+
+bool ColumnReader::survey_stored_date(std::string_view cell, Spot spot) {
+  const std::optional<double> days = days_from_timestamp(parse_number(cell).value_or(0));
+  if (days && *days != std::floor(*days)) timed_.add(cell, spot);
+  return days.has_value();
+}
+
+std::optional<Date> ColumnReader::numbered_date(std::string_view cell, bool stored) const {
+  const double number = parse_number(cell).value_or(0);
+  if (const auto date = date_from_number(number, conventions_->grid.counts_from_1904)) return date;
+  const std::optional<double> days = stored ? days_from_timestamp(number) : std::nullopt;
+  return days ? std::optional(Date{static_cast<int>(std::floor(*days))}) : std::nullopt;
+}
+
+void ColumnReader::report_uncomputed(const Say& say) const {
+  if (uncomputed_.count == 0) return;
+  const Diagnostic message =
+      fault(uncomputed_, "uncomputed-formula", "is a formula whose value the workbook does not hold",
+            "a program wrote it without computing it; open it in a spreadsheet, recalculate, and save it",
+            strict_ ? Level::error : Level::warning);
+  if (strict_) throw InputError(message);
+  say(message);
 }
 
 Kind ColumnReader::likely_kind() const {
@@ -121,6 +149,7 @@ Kind ColumnReader::likely_kind() const {
 }
 
 Possibilities ColumnReader::settle_kind(const Say& say) {
+  report_uncomputed(say);
   const bool stated = kind_ != Kind::none;
   if (!stated) kind_ = likely_kind();
   const Tally& stray = kind_ == Kind::date ? not_date_ : not_number_;
@@ -171,9 +200,10 @@ char ColumnReader::choose_decimal(const Possibilities& file) const {
   if (!own.point && !own.comma) {
     const auto [rare, common] =
         std::minmax(needs_point_, needs_comma_, [](auto& a, auto& b) { return a.count < b.count; });
-    throw InputError(fault(rare, "mixed-decimal-marks",
-                           "has another decimal mark than `" + common.cell + "` on line " + std::to_string(common.line),
-                           "write all numbers of the column in one way"));
+    throw InputError(
+        fault(rare, "mixed-decimal-marks",
+              "has another decimal mark than `" + common.cell + "` on line " + std::to_string(common.spot.line),
+              "write all numbers of the column in one way"));
   }
   if (own.point != own.comma || either_mark_.count == 0) return own.point ? '.' : ',';
   if (file.point != file.comma) return file.point ? '.' : ',';
@@ -208,41 +238,45 @@ DateOrder ColumnReader::choose_order(const Possibilities& file) const {
 }
 
 void ColumnReader::settle_spelling(const Possibilities& file, const Say& say) {
-  column_.kind = kind_;
   if (kind_ == Kind::date) order_ = choose_order(file);
+  if (kind_ == Kind::date && timed_.count > 0) {
+    say(fault(timed_, "timestamp-in-utc", "is a time, and is read as its date in UTC",
+              "if it stands for a midnight east of Greenwich, add a day in a `derive` step", Level::warning));
+  }
   if (kind_ != Kind::number) return;
   decimal_ = choose_decimal(file);
   if (censored_.count == 0 || conventions_->censored_share) return;
-  Diagnostic warning =
-      fault(censored_, "censored-count", "is read as missing (cells like it: " + std::to_string(censored_.count) + ")",
-            R"(set `censored` to "missing", "zero", "half" or "limit" to say what it stands for)");
-  warning.level = Level::warning;
-  say(warning);
+  say(fault(censored_, "censored-count", "is read as missing (cells like it: " + std::to_string(censored_.count) + ")",
+            R"(set `censored` to "missing", "zero", "half" or "limit" to say what it stands for)", Level::warning));
 }
 
-double ColumnReader::read_value(std::string_view cell) const {
-  if (kind_ == Kind::date) {
-    std::optional<Date> date = read_date(cell, conventions_->weeks).by_order[order_];
-    if (!date) date = date_from_number(parse_number(cell).value_or(0));
-    return date ? date->days : missing;
-  }
+double ColumnReader::read_date_cell(std::string_view cell, bool stored) const {
+  std::optional<Date> date = read_date(cell, conventions_->weeks).by_order[order_];
+  if (!date) date = numbered_date(cell, stored);
+  return date ? date->days : missing;
+}
+
+double ColumnReader::read_number_cell(std::string_view cell, bool stored) const {
   if (cell.size() <= exact_digits && all_digits(cell)) {
     return std::accumulate(cell.begin(), cell.end(), 0.0,
                            [](double sum, char digit) { return sum * 10 + (digit - '0'); });
   }
   if (in_percent_ && cell.ends_with('%')) cell = trim(cell.substr(0, cell.size() - 1));
+  if (stored) return read_stored_number(cell).value_or(missing);
   const std::string_view limit = censoring_limit(cell);
   if (limit.empty()) return read_number(cell, decimal_).value_or(missing);
   return read_number(limit, decimal_).value_or(missing) * conventions_->censored_share.value_or(missing);
 }
 
 double ColumnReader::read(std::string_view cell) {
-  cell = unguarded(cell);
+  if (cell == uncomputed_formula) return missing;
+  const bool stored = is_stored_number(cell);
+  cell = stored ? unmarked(cell) : unguarded(cell);
   if (is_listed_missing(cell)) return missing;
-  if (kind_ == Kind::number) return read_value(cell);
+  if (kind_ == Kind::number) return read_number_cell(cell, stored);
   if (cell == last_cell_) return last_value_;
   last_cell_ = cell;
-  if (kind_ == Kind::date) return last_value_ = read_value(cell);
+  if (kind_ == Kind::date) return last_value_ = read_date_cell(cell, stored);
   // Among text, only NA and its like are missing, and not where NA is one of several two-letter codes.
   const std::string key = spells_missing(cell) ? name_key(cell) : std::string();
   const bool absent = (cell == "NA" && !two_letter_codes_) || key == "n/a" || key == "#n/a" || key == "null";
@@ -250,8 +284,7 @@ double ColumnReader::read(std::string_view cell) {
 }
 
 Column ColumnReader::finish(std::vector<double> cells) {
-  column_.values = std::move(cells);
-  return std::move(column_);
+  return Column(std::move(column_.name), kind_, std::move(cells), std::move(column_.labels));
 }
 
 }  // namespace epipipe::csv

@@ -2,17 +2,16 @@
 #pragma once
 
 #include <epipipe/table.hpp>
-#include <functional>
 
 #include "dates.hpp"
+#include "faults.hpp"
+#include "grid.hpp"
 
 namespace epipipe::csv {
 
-using Say = std::function<void(const Diagnostic&)>;
-
 /// What the step's options say about the spelling of cells.
 struct Conventions {
-  std::string file;
+  const Grid& grid;
   char separator = ',';
   std::optional<char> decimal{};
   std::optional<DateOrder> date_order{};
@@ -36,7 +35,7 @@ class ColumnReader {
   /// `kind` is none unless an option states it. In a `strict` column a stray cell is an error, not a warning.
   ColumnReader(std::string name, std::string header, Kind kind, bool strict, const Conventions& conventions);
 
-  void survey(std::string_view cell, uint32_t line);
+  void survey(std::string_view cell, Spot spot);
   /// Decides what the column holds, and returns what it shows about the file's conventions.
   Possibilities settle_kind(const Say& say);
   /// Decides how it is spelt, where need be by what the other columns show.
@@ -51,9 +50,9 @@ class ColumnReader {
   struct Tally {
     size_t count = 0;
     std::string cell{};
-    uint32_t line = 0;
+    Spot spot{};
 
-    void add(std::string_view text, uint32_t at);
+    void add(std::string_view text, Spot at);
   };
   struct Order {
     Tally unfit;
@@ -61,14 +60,19 @@ class ColumnReader {
   };
 
   bool is_listed_missing(std::string_view cell) const;
-  bool survey_number(std::string_view cell, uint32_t line);
-  bool survey_date(std::string_view cell, uint32_t line);
+  bool survey_number(std::string_view cell, Spot spot);
+  bool survey_date(std::string_view cell, Spot spot);
+  bool survey_stored_date(std::string_view cell, Spot spot);
+  std::optional<Date> numbered_date(std::string_view cell, bool stored) const;
+  void report_uncomputed(const Say& say) const;
   Kind likely_kind() const;
   Possibilities possibilities() const;
   char choose_decimal(const Possibilities& file) const;
   DateOrder choose_order(const Possibilities& file) const;
-  double read_value(std::string_view cell) const;
-  Diagnostic fault(const Tally& cell, std::string code, const std::string& what, std::string help) const;
+  double read_date_cell(std::string_view cell, bool stored) const;
+  double read_number_cell(std::string_view cell, bool stored) const;
+  Diagnostic fault(const Tally& cell, std::string code, const std::string& what, std::string help,
+                   Level level = Level::error) const;
 
   Column column_;
   std::string header_;
@@ -79,7 +83,7 @@ class ColumnReader {
   const Conventions* conventions_;
 
   size_t filled_ = 0;
-  Tally not_number_, not_date_, censored_, needs_point_, needs_comma_, either_mark_, either_order_;
+  Tally not_number_, not_date_, censored_, needs_point_, needs_comma_, either_mark_, either_order_, uncomputed_, timed_;
   size_t most_digits_ = 0;  ///< of the numbers that are digits only
   bool padded_ = false;     ///< some number is written like a code: 007, or longer than a double can hold
   bool two_letter_codes_ = true;

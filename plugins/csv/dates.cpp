@@ -139,9 +139,30 @@ DateReadings read_date(std::string_view cell, Weeks weeks) {
   return {{civil(c, b, a), civil(c, a, b), civil(a, b, c)}, cell.find('.') <= 2};
 }
 
-std::optional<Date> date_from_number(double number) {
-  constexpr int serial_of_1970 = 25569;
-  if (number >= 20000 && number < 80000) return Date{static_cast<int>(number) - serial_of_1970};
+std::optional<Date> date_from_serial(double serial, bool counts_from_1904) {
+  constexpr double half_a_second = 0.5 / 86400;  // sums of times fall just short of midnight
+  constexpr double year_9990 = 2954800;
+  if (!(serial >= 1 && serial < year_9990)) return std::nullopt;
+  const auto day = static_cast<int>(serial + half_a_second);
+  if (counts_from_1904) return *Date::from_civil(1904, 1, 1) + day;
+  // Excel counts a 29 February 1900, as day 60.
+  return *Date::from_civil(1899, 12, day < 61 ? 31 : 30) + day;
+}
+
+std::optional<double> days_from_timestamp(double number) {
+  constexpr double julian_1970 = 2440587.5;
+  if (number > 2.4e6 && number < 2.5e6) return number - julian_1970;
+  // A midnight may be of any year since 1880. Other times must be recent, or 202103041200 would pass for one.
+  for (const double per_second : {1.0, 1000.0}) {
+    const double seconds = number / per_second;
+    const bool is_midnight = std::fmod(seconds, 86400) == 0 && std::abs(seconds) > 3e6 && std::abs(seconds) < 2.9e9;
+    if (is_midnight || (seconds > 9e8 && seconds < 2e9)) return seconds / 86400;
+  }
+  return std::nullopt;
+}
+
+std::optional<Date> date_from_number(double number, bool counts_from_1904) {
+  if (number >= 20000 && number < 80000) return date_from_serial(number, counts_from_1904);
   if (number < 19000101 || number > 21991231 || number != std::trunc(number)) return std::nullopt;
   const auto digits = static_cast<int>(number);
   return Date::from_civil(digits / 10000, digits / 100 % 100, digits % 100);

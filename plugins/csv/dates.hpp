@@ -23,7 +23,13 @@ struct DateReadings {
 /// A time of day and its zone are dropped, and a week stands for its last day.
 DateReadings read_date(std::string_view cell, Weeks weeks = Weeks::unstated);
 
-/// A date written as one number: 20210304, or a spreadsheet's count of days for the years 1954 to 2118.
-std::optional<Date> date_from_number(double number);
+/// The day of a spreadsheet's serial number; empty if there is none.
+std::optional<Date> date_from_serial(double serial, bool counts_from_1904);
+
+/// A date written as one number: 20210304, or a serial number for the years 1954 to 2118.
+std::optional<Date> date_from_number(double number, bool counts_from_1904);
+
+/// A time as programs store it, in days since 1970 began in UTC: from seconds or milliseconds, or from a Julian day.
+std::optional<double> days_from_timestamp(double number);
 
 }  // namespace epipipe::csv

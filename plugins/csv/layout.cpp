@@ -5,6 +5,8 @@
 
 #include "cells.hpp"
 #include "dates.hpp"
+#include "faults.hpp"
+#include "limits.hpp"
 
 namespace epipipe::csv {
 namespace {
@@ -15,6 +17,7 @@ constexpr size_t sample_size = 80;
 enum class Look { empty, word, number, date };
 
 Look look_of(std::string_view cell) {
+  if (is_stored_number(cell)) return Look::number;
   if (spells_missing(cell)) return Look::empty;
   const std::string_view limit = censoring_limit(cell);
   if (read_number(cell, '.') || read_number(cell, ',') || read_number(limit, '.')) return Look::number;
@@ -30,9 +33,9 @@ struct Record {
   size_t filled = 0;
   size_t extent = 0;  ///< up to the last cell that is filled
 
-  explicit Record(const RecordReader& reader)
-      : cells(reader.cells().begin(), reader.cells().end()), start(reader.start()), end(reader.end()) {
-    for (const std::string& cell : cells) {
+  explicit Record(const RecordReader& reader) : start(reader.start()), end(reader.end()) {
+    for (const std::string_view cell : reader.cells()) {
+      cells.emplace_back(unmarked(cell));
       looks.push_back(look_of(cell));
       if (cell.empty()) continue;
       ++filled;
@@ -180,7 +183,7 @@ const Record* best_above(std::span<const Record> records, size_t first, const st
   return best;
 }
 
-const Record& find_header(const std::vector<Record>& records, const LayoutHints& hints) {
+const Record& find_header(const std::vector<Record>& records, const std::string& file, const LayoutHints& hints) {
   const auto asked_for = std::ranges::find_if(
       records, [&](const Record& record) { return record.has_all(hints.headers) && record.filled > 1; });
   if (asked_for != records.end()) return *asked_for;
@@ -195,7 +198,7 @@ const Record& find_header(const std::vector<Record>& records, const LayoutHints&
                               .headline = "the table begins without a line that names all its columns",
                               .help = "add one, or set `header = 0` to call the columns 1, 2, ...; if line " + line +
                                       " is the header, set `header = " + line + "`",
-                              .place = {hints.file, records[first].start.line}});
+                              .place = {file, records[first].start.line}});
 }
 
 /// A line below the header that gives units: it has no number or date, and no label that would make it a row.
@@ -262,24 +265,27 @@ Position start_of_line(std::string_view text, uint32_t line) {
 
 }  // namespace
 
-Layout find_layout(std::string_view text, const LayoutHints& hints) {
-  const bool declared = text.starts_with("sep=") && text.size() > 5 && text[5] == '\n';  // Excel's own first line
+Layout find_layout(const Grid& grid, const LayoutHints& hints) {
+  const std::string_view text = grid.text;
+  if (grid.has_given_header()) return {.separator = cell_break, .header = grid.header, .body{}, .end{text.size()}};
+  const bool is_sheet = grid.lines == Grid::Lines::sheet;
+  const bool declared =
+      !is_sheet && text.starts_with("sep=") && text.size() > 5 && text[5] == '\n';  // Excel's own first line
   const Position start = start_of_line(text, std::max(hints.header_line.value_or(1), declared ? 2U : 1U));
   Layout layout;
-  layout.separator = hints.separator ? *hints.separator : declared ? text[4] : find_separator(text, start, hints);
+  layout.separator = is_sheet          ? cell_break
+                     : hints.separator ? *hints.separator
+                     : declared        ? text[4]
+                                       : find_separator(text, start, hints);
   const std::vector<Record> records = sample(text, layout.separator, start);
-  if (records.empty()) {
-    throw InputError(Diagnostic{.code = "empty-file",
-                                .headline = "there is no table in `" + hints.file + "`",
-                                .help = "the file is empty, or ends before its header; save or download it again",
-                                .place = {hints.file}});
-  }
+  if (records.empty()) refuse_empty(grid.name, "it is empty, or ends before its header; save or download it again");
+  for (const Record& record : records) check_column_count(grid.name, record.cells.size());
   if (hints.header_line == 0U) {
     const size_t width = std::ranges::max(records, {}, &Record::extent).extent;
     for (size_t c = 1; c <= width; ++c) layout.header.push_back(std::to_string(c));
     layout.body = start;
   } else {
-    const Record& header = hints.header_line ? records.front() : find_header(records, hints);
+    const Record& header = hints.header_line ? records.front() : find_header(records, grid.name, hints);
     layout.header = header.cells;
     layout.header_line = header.start.line;
     layout.body = header.end;
@@ -291,6 +297,17 @@ Layout find_layout(std::string_view text, const LayoutHints& hints) {
   }
   find_end(text, layout);
   return layout;
+}
+
+Promise promise_of(const Grid& sheet, const LayoutHints& hints) {
+  const std::vector<Record> records = sample(sheet.text, cell_break, {});
+  if (records.empty()) return Promise::empty;
+  const auto is_header = [&hints](const Record& record) { return record.has_all(hints.headers); };
+  const auto is_row = [](const Record& record) { return record.values() > 0 && !record.cells[0].ends_with(':'); };
+  if (std::ranges::any_of(records, is_header)) return Promise::named_headers;
+  // A sheet of notes may well have a date or a version among its lines.
+  const auto rows = static_cast<size_t>(std::ranges::count_if(records, is_row));
+  return rows > 1 && 3 * rows > records.size() ? Promise::values : Promise::text;
 }
 
 }  // namespace epipipe::csv

@@ -3,12 +3,12 @@
 
 #include <optional>
 
+#include "grid.hpp"
 #include "records.hpp"
 
 namespace epipipe::csv {
 
 struct LayoutHints {
-  std::string file;
   std::optional<char> separator{};
   std::optional<uint32_t> header_line{};  ///< 0 if there is no header
   std::vector<std::string> headers{};     ///< some that the file should have
@@ -26,6 +26,10 @@ struct Layout {
 };
 
 /// Throws InputError if there is no table, or no header.
-Layout find_layout(std::string_view text, const LayoutHints& hints);
+Layout find_layout(const Grid& grid, const LayoutHints& hints);
+
+/// How surely a sheet holds the table that is wanted; of several sheets, the one that ranks highest is read.
+enum class Promise { empty, text, values, named_headers };
+Promise promise_of(const Grid& sheet, const LayoutHints& hints);
 
 }  // namespace epipipe::csv

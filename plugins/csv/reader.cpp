@@ -1,49 +1,26 @@
 #include "reader.hpp"
 
+#include <epipipe/large_tables.hpp>
 #include <epipipe/names.hpp>
+#include <unordered_set>
 
 #include "cells.hpp"
-#include "layout.hpp"
+#include "column_reader.hpp"
+#include "limits.hpp"
 
 namespace epipipe::csv {
 namespace {
 
 using Cells = std::vector<std::string_view>;
 
-[[noreturn]] void refuse_option(const std::string& option, const std::string& headline, const std::string& help,
-                                const char* code = "bad-option") {
-  throw InputError(Diagnostic{.code = code, .headline = headline, .help = help, .option = option});
-}
-
 /// One value or a list of them.
 std::vector<Value> listed(const Value& value) {
   return value.kind == Kind::list || value.kind == Kind::map || !value.given() ? value.items : std::vector{value};
 }
 
-LayoutHints layout_hints(const std::string& file, const Value& options) {
-  LayoutHints hints{file};
-  if (const Value& separator = options["separator"]; separator.given()) {
-    const std::string text = separator.text == "tab" ? "\t" : separator.text;
-    if (text.size() != 1 || text == "\"") {
-      refuse_option("separator", "`" + text + "` cannot separate cells",
-                    R"(give one character, such as ";", or "tab")");
-    }
-    hints.separator = text[0];
-  }
-  if (const Value& header = options["header"]; header.given()) {
-    if (header.number < 0 || header.number > std::numeric_limits<int>::max()) {
-      refuse_option("header", "there is no line " + header.spelling(), "lines count from 1; 0 means no header");
-    }
-    hints.header_line = static_cast<uint32_t>(header.number);
-  }
-  for (const Value& header : listed(options["columns"])) {
-    if (header.kind == Kind::text) hints.headers.push_back(header.text);
-  }
-  return hints;
-}
-
-Conventions conventions_of(const std::string& file, char separator, const Value& options) {
-  Conventions conventions{file, separator};
+Conventions conventions_of(const Grid& grid, char separator, const Value& options) {
+  // Programs write JSON and databases, and with decimal points as they do comma-separated files.
+  Conventions conventions{grid, grid.has_given_header() ? ',' : separator};
   if (options["decimal"].given()) conventions.decimal = options["decimal"].text[0];
   if (const auto* name = std::ranges::find(date_order_names, options["date_order"].text);
       name != date_order_names.end()) {
@@ -65,10 +42,12 @@ struct Condition {
   std::vector<std::string> spellings{};
   std::vector<bool> seen{};
 
-  bool holds(std::string_view cell) {
+  bool holds(std::string_view marked) {
+    const std::string_view cell = unmarked(marked);
     for (size_t i = 0; i < wanted.size(); ++i) {
       const bool same = cell == spellings[i] || (spellings[i].empty() && spells_missing(cell)) ||
-                        (wanted[i].kind == Kind::number && parse_number(cell) == wanted[i].number);
+                        ((wanted[i].kind == Kind::number || wanted[i].kind == Kind::boolean) &&
+                         parse_number(cell) == wanted[i].number);
       if (same) return seen[i] = true;
     }
     return false;
@@ -77,15 +56,16 @@ struct Condition {
 
 class TableReader {
  public:
-  TableReader(std::string_view text, const std::string& file, const Value& options, const Say& say)
-      : options_(options),
+  TableReader(Grid& grid, const Value& options, const Say& say)
+      : grid_(grid),
+        options_(options),
         say_(say),
-        layout_(find_layout(text, layout_hints(file, options))),
-        text_(text.substr(0, layout_.end.offset)),
-        conventions_(conventions_of(file, layout_.separator, options)) {
+        layout_(find_layout(grid, layout_hints(options))),
+        text_(std::string_view(grid.text).substr(0, layout_.end.offset)),
+        conventions_(conventions_of(grid, layout_.separator, options)) {
     choose_conditions();
     choose_columns();
-    check_names();
+    check_types();
   }
 
   Table read() {
@@ -97,7 +77,7 @@ class TableReader {
   }
 
  private:
-  Place place(uint32_t line) const { return {conventions_.file, line}; }
+  Place place(uint32_t line) const { return {grid_.name, line}; }
 
   /// A header by its name, or by its position from 1.
   size_t field_of(const Value& wanted, const std::string& option) const {
@@ -110,13 +90,13 @@ class TableReader {
       }
       if (found.size() == 1) return found[0];
       if (found.empty()) continue;
-      refuse_option(option, "`" + conventions_.file + "` has several columns called `" + name + "`",
+      refuse_option(option, "`" + grid_.name + "` has several columns called `" + name + "`",
                     "give its position instead, such as " + std::to_string(found[0] + 1));
     }
     if (wanted.kind == Kind::number && wanted.number >= 1 && wanted.number <= static_cast<double>(header.size())) {
       return static_cast<size_t>(wanted.number) - 1;
     }
-    refuse_option(option, "`" + conventions_.file + "` has no column `" + name + "`", suggest(name, header, "columns"),
+    refuse_option(option, "`" + grid_.name + "` has no column `" + name + "`", suggest(name, header, "columns"),
                   "missing-column");
   }
 
@@ -143,6 +123,9 @@ class TableReader {
       refuse_option("types." + name, "`" + type.spelling() + "` is not a type of column",
                     suggest(type.spelling(), {"text", "number", "date"}, "types"));
     }
+    if (!taken_.insert(name).second) {
+      refuse_option("columns", "two columns would be called `" + name + "`", "give one of them another name");
+    }
     names_.push_back(name);
     readers_.emplace_back(name, header, kind, strict, conventions_);
   }
@@ -153,7 +136,7 @@ class TableReader {
     name.erase(0, name.find_first_not_of('_'));  // such names are for hidden columns
     if (name_key(name) == "date") name = "date";
     if (name.empty()) return "column_" + std::to_string(field + 1);
-    return std::ranges::find(names_, name) == names_.end() ? name : name + "_" + std::to_string(field + 1);
+    return !taken_.contains(name) ? name : name + "_" + std::to_string(field + 1);
   }
 
   void choose_columns() {
@@ -192,27 +175,23 @@ class TableReader {
     }
     if (!dated.empty()) stacked_ = dated;
     if (stacked_.empty()) {
-      refuse_option("wide", "`" + conventions_.file + "` has no column left to stack",
+      refuse_option("wide", "`" + grid_.name + "` has no column left to stack",
                     "`columns` names only those that stay, such as the region");
     }
   }
 
-  void check_names() const {
+  void check_types() const {
     for (const std::string& name : options_["types"].keys) {
       if (std::ranges::find(names_, name) != names_.end()) continue;
       refuse_option("types." + name, "the step makes no column `" + name + "`", suggest(name, names_, "columns"));
-    }
-    std::vector<std::string> sorted = names_;
-    std::ranges::sort(sorted);
-    if (const auto twice = std::ranges::adjacent_find(sorted); twice != sorted.end()) {
-      refuse_option("columns", "two columns would be called `" + *twice + "`", "give one of them another name");
     }
   }
 
   /// Blank lines, comments, and the header again where files were pasted together.
   bool is_filler(const Cells& cells) const {
+    if (grid_.has_given_header()) return false;
     if (is_comment(cells) || (layout_.header.size() > 1 && is_blank(cells))) return true;
-    return layout_.header_line > 0 && std::ranges::equal(cells, layout_.header);
+    return layout_.header_line > 0 && std::ranges::equal(cells, layout_.header, {}, unmarked);
   }
 
   void check_shape(const RecordReader& record) const {
@@ -234,7 +213,7 @@ class TableReader {
                                 .place = place(record.start().line)});
   }
 
-  /// Calls visit(cells, line) for each row that `where` keeps, with as many cells as the header has.
+  /// Calls visit(cells, start) for each row that `where` keeps, with as many cells as the header has.
   template <class Visit>
   void each_row(const Visit& visit) {
     Cells padded;
@@ -245,13 +224,14 @@ class TableReader {
       if (is_short) {
         padded = record.cells();
         padded.resize(layout_.header.size());
-        if (first_short_line_ == 0 && !layout_.header[record.cells().size()].empty())
+        if (first_short_line_ == 0 && !layout_.header[record.cells().size()].empty() &&
+            grid_.lines == Grid::Lines::text)
           first_short_line_ = record.start().line;
       }
       const Cells& cells = is_short ? padded : record.cells();
       bool kept = true;
       for (Condition& condition : conditions_) kept = condition.holds(cells[condition.field]) && kept;
-      if (kept) visit(cells, record.start().line);
+      if (kept) visit(cells, record.start());
     }
   }
 
@@ -260,11 +240,14 @@ class TableReader {
 
   size_t survey() {
     size_t rows = 0;
-    for (const size_t field : stacked_) stacked_names().survey(layout_.header[field], layout_.header_line);
-    each_row([&](const Cells& cells, uint32_t line) {
-      ++rows;
-      for (size_t i = 0; i < fields_.size(); ++i) readers_[i].survey(cells[fields_[i]], line);
-      for (const size_t field : stacked_) stacked_values().survey(cells[field], line);
+    for (const size_t field : stacked_) stacked_names().survey(layout_.header[field], {layout_.header_line, field});
+    each_row([&](const Cells& cells, Position start) {
+      if (++rows * std::max<size_t>(stacked_.size(), 1) * readers_.size() > most_cells) {
+        refuse_size(grid_.name, "has more than " + std::to_string(most_cells) + " cells",
+                    "choose those that are needed with `columns` and `where`");
+      }
+      for (size_t i = 0; i < fields_.size(); ++i) readers_[i].survey(cells[fields_[i]], {start.line, fields_[i]});
+      for (const size_t field : stacked_) stacked_values().survey(cells[field], {start.line, field});
     });
     return rows;
   }
@@ -296,13 +279,13 @@ class TableReader {
       Column present;
       for (RecordReader record(text_, layout_.separator, layout_.body); record.next();) {
         if (condition.field >= record.cells().size() || present.labels.size() == most_candidates) continue;
-        present.code(std::string(record.cells()[condition.field]));
+        present.code(std::string(unmarked(record.cells()[condition.field])));
       }
       const std::string& value = condition.spellings[static_cast<size_t>(unseen - condition.seen.begin())];
-      refuse_option("where." + condition.name,
-                    "`" + conventions_.file + "` has no row with `" + value + "` in column `" +
-                        layout_.header[condition.field] + "`",
-                    suggest(value, present.labels, "values"), "missing-rows");
+      refuse_option(
+          "where." + condition.name,
+          "`" + grid_.name + "` has no row with `" + value + "` in column `" + layout_.header[condition.field] + "`",
+          suggest(value, present.labels, "values"), "missing-rows");
     }
   }
 
@@ -312,16 +295,27 @@ class TableReader {
     for (ColumnReader& reader : readers_) reader.settle_spelling(file, say_);
   }
 
+  /// Gives back the memory of the text before `offset`, so that the text shrinks while the table grows.
+  void release_text(size_t offset) {
+    constexpr size_t least = size_t{4} << 20U;
+    if (offset < released_ + least) return;
+    release_pages(grid_.text.data() + released_, offset - released_);
+    released_ = offset;
+  }
+
   Table convert(size_t rows) {
+    std::vector<double> files(rows, 0);
+    release_pages(files.data(), rows * sizeof(double));
     std::vector<std::vector<double>> values(readers_.size() + 1);  // the last are the lines
     for (std::vector<double>& column : values) column.reserve(rows);
     std::vector<double> names;
     names.reserve(stacked_.size());
     for (const size_t field : stacked_) names.push_back(stacked_names().read(layout_.header[field]));
-    each_row([&](const Cells& cells, uint32_t line) {
+    each_row([&](const Cells& cells, Position start) {
+      release_text(start.offset);
       for (size_t copy = 0; copy < std::max<size_t>(stacked_.size(), 1); ++copy) {
         for (size_t i = 0; i < fields_.size(); ++i) values[i].push_back(readers_[i].read(cells[fields_[i]]));
-        values.back().push_back(line);
+        values.back().push_back(start.line);
         if (stacked_.empty()) continue;
         values[fields_.size()].push_back(names[copy]);
         values[fields_.size() + 1].push_back(stacked_values().read(cells[stacked_[copy]]));
@@ -332,12 +326,12 @@ class TableReader {
       const bool unused = i < fields_.size() && layout_.header[fields_[i]].empty() && readers_[i].empty();
       if (!unused) table.columns.push_back(readers_[i].finish(std::move(values[i])));
     }
-    table.columns.emplace_back(std::string(file_column), Kind::text, std::vector<double>(rows, 0),
-                               std::vector{conventions_.file});
+    table.columns.emplace_back(std::string(file_column), Kind::text, std::move(files), std::vector{grid_.name});
     table.columns.emplace_back(std::string(line_column), Kind::number, std::move(values.back()));
     return table;
   }
 
+  Grid& grid_;
   const Value& options_;
   const Say& say_;
   Layout layout_;
@@ -347,14 +341,36 @@ class TableReader {
   std::vector<size_t> fields_;   ///< of the columns that are read as they stand
   std::vector<size_t> stacked_;  ///< of those that `wide` puts below each other
   std::vector<std::string> names_;
-  std::vector<ColumnReader> readers_;  ///< one for each of `fields_`, then for the stacked names and values
+  std::unordered_set<std::string> taken_;  ///< the same names
+  std::vector<ColumnReader> readers_;      ///< one for each of `fields_`, then for the stacked names and values
   uint32_t first_short_line_ = 0;
+  size_t released_ = 0;
 };
 
 }  // namespace
 
-Table read_table(std::string_view text, const std::string& file, const Value& options, const Say& say) {
-  return TableReader(text, file, options, say).read();
+LayoutHints layout_hints(const Value& options) {
+  LayoutHints hints;
+  if (const Value& separator = options["separator"]; separator.given()) {
+    const std::string text = separator.text == "tab" ? "\t" : separator.text;
+    if (text.size() != 1 || text == "\"") {
+      refuse_option("separator", "`" + text + "` cannot separate cells",
+                    R"(give one character, such as ";", or "tab")");
+    }
+    hints.separator = text[0];
+  }
+  if (const Value& header = options["header"]; header.given()) {
+    if (header.number < 0 || header.number > std::numeric_limits<int>::max()) {
+      refuse_option("header", "there is no line " + header.spelling(), "lines count from 1; 0 means no header");
+    }
+    hints.header_line = static_cast<uint32_t>(header.number);
+  }
+  for (const Value& header : listed(options["columns"])) {
+    if (header.kind == Kind::text) hints.headers.push_back(header.text);
+  }
+  return hints;
 }
+
+Table read_grid(Grid grid, const Value& options, const Say& say) { return TableReader(grid, options, say).read(); }
 
 }  // namespace epipipe::csv

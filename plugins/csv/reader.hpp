@@ -1,11 +1,18 @@
-// A delimited text file as a table.
+// The table in a grid, as the options of its step choose and shape it.
 #pragma once
 
-#include "column_reader.hpp"
+#include <epipipe/table.hpp>
+
+#include "faults.hpp"
+#include "grid.hpp"
+#include "layout.hpp"
 
 namespace epipipe::csv {
 
-/// `text` is decoded already, `file` names it in messages, and `options` are those of the step. Throws InputError.
-Table read_table(std::string_view text, const std::string& file, const Value& options, const Say& say);
+/// What the options of a step say about where the table is.
+LayoutHints layout_hints(const Value& options);
+
+/// Throws InputError.
+Table read_grid(Grid grid, const Value& options, const Say& say);
 
 }  // namespace epipipe::csv

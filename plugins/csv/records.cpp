@@ -71,7 +71,7 @@ std::string_view RecordReader::quoted_cell() {
     return plain_cell();
   }
   const std::string_view inside = text_.substr(first, close - first);
-  next_.line += static_cast<uint32_t>(std::count(inside.begin(), inside.end(), '\n'));
+  if (separator_ != cell_break) next_.line += static_cast<uint32_t>(std::count(inside.begin(), inside.end(), '\n'));
   next_.offset = close + 1;
   const std::string_view rest = plain_cell();
   if (!doubled && trim(rest).empty()) return inside;

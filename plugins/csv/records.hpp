@@ -9,6 +9,9 @@
 
 namespace epipipe::csv {
 
+/// The separator of a grid that was written from cells. No UTF-8 text has this byte.
+inline constexpr char cell_break = '\xFE';
+
 /// Without spaces, tabs, line ends and no-break spaces at either end.
 std::string_view trim(std::string_view text);
 

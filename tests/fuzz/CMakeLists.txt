@@ -17,3 +17,4 @@ function(epipipe_fuzzer name)
 endfunction()
 
 epipipe_fuzzer(model USES epipipe_dsl GUIDED epipipe_parse epipipe_check epipipe_dsl epipipe_model epipipe_distributions)
+epipipe_fuzzer(table USES csv_objects GUIDED csv_objects)

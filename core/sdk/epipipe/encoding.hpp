@@ -14,6 +14,18 @@
 #include "diagnostic.hpp"
 
 namespace epipipe {
+
+inline constexpr size_t most_file_bytes = size_t{8} << 30U;
+
+/// Throws InputError for more than `most_file_bytes`.
+inline void check_file_size(const std::string& path, size_t bytes) {
+  if (bytes <= most_file_bytes) return;
+  throw InputError(Diagnostic{.code = "too-large",
+                              .headline = "`" + path + "` is larger than 8 GiB",
+                              .help = "check that this is the right file, or cut out the part that is needed",
+                              .place = {path}});
+}
+
 namespace encoding_detail {
 
 inline void append_utf8(std::string& text, char32_t point) {
@@ -56,6 +68,7 @@ inline std::string from_bytes(std::string bytes) {
       i += length - 1;
       continue;
     }
+    if (copied == 0) text.reserve(bytes.size() + bytes.size() / 4);
     append_utf8(text.append(bytes, copied, i - copied), from_windows_1252(byte));
     copied = i + 1;
   }
@@ -129,23 +142,29 @@ inline std::string read_binary_file(const std::string& path) {
   while (const size_t count = std::fread(block.data(), 1, block.size(), file.get())) {
     // A large file gets its room at once; a pipe cannot say how large it is.
     if (bytes.empty() && count == block.size() && std::fseek(file.get(), 0, SEEK_END) == 0) {
-      bytes.reserve(static_cast<size_t>(std::max(std::ftell(file.get()), 0L)));
+      const auto size = static_cast<size_t>(std::max(std::ftell(file.get()), 0L));
+      check_file_size(path, size);
+      bytes.reserve(size);
       if (std::fseek(file.get(), static_cast<long>(count), SEEK_SET) != 0) throw refuse();
     }
+    check_file_size(path, bytes.size() + count);
     bytes.append(block.data(), count);
   }
   if (std::ferror(file.get()) != 0) throw refuse();
   return bytes;
 }
 
-/// The file as `decode_text` reads it. Throws InputError if it cannot be read or holds no text.
-inline std::string read_text_file(const std::string& path) {
-  std::string text = decode_text(read_binary_file(path));
+/// The bytes of a file as `decode_text` reads them. Throws InputError if they are no text.
+inline std::string checked_text(std::string bytes, const std::string& path) {
+  std::string text = decode_text(std::move(bytes));
   if (text.find('\0') == std::string::npos) return text;
   throw InputError(Diagnostic{.code = "not-text",
                               .headline = "`" + path + "` is not a text file",
-                              .help = "unpack it if it is compressed; save a workbook as CSV",
+                              .help = "check that this is the right file, and that it was saved or downloaded whole",
                               .place = {path}});
 }
+
+/// Throws InputError if the file cannot be read or holds no text.
+inline std::string read_text_file(const std::string& path) { return checked_text(read_binary_file(path), path); }
 
 }  // namespace epipipe

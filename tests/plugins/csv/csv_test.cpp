@@ -4,7 +4,7 @@
 #include <random>
 
 #include "core/table/csv_writer.hpp"
-#include "plugins/csv/reader.hpp"
+#include "plugins/csv/formats.hpp"
 #include "tests/support/files.hpp"
 
 namespace epipipe {
@@ -22,7 +22,7 @@ Value map(Entries entries) {
 Value text(const char* words) { return Value::of(words); }
 
 Table table_of(const std::string& bytes, Entries options = {}, std::vector<Diagnostic>* said = nullptr) {
-  return csv::read_table(decode_text(bytes), "in.csv", map(options), [said](const Diagnostic& message) {
+  return csv::read_table(csv::Format::csv, bytes, "in.csv", map(options), [said](const Diagnostic& message) {
     if (said != nullptr) said->push_back(message);
   });
 }
