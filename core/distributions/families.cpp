@@ -238,7 +238,9 @@ Family binomial_family() {
           .support = Support::count_up_to_first,
           .log_density =
               [](Term x, P p) {
-                const Term chances = guarded_multiply(x, log(p[1])) + guarded_multiply(p[0] - x, log1p(-p[1]));
+                // Missing trials show in the coefficient. As a factor they would poison the gradient of a masked step.
+                const Term failures = coalesce(p[0] - x, 0);
+                const Term chances = guarded_multiply(x, log(p[1])) + guarded_multiply(failures, log1p(-p[1]));
                 return unless_negative(p[1] * (1 - p[1]), log_choose(p[0], x) + chances);
               },
           .centre = [](P p) { return p[0] * p[1]; },

@@ -53,6 +53,11 @@ class Builder {
   /// Throws InputError for a value that the distribution cannot give.
   Term add_observation(const ObservationSite& site);
 
+  /// In generation, the table `data` goes on after the origin with the predictive draws of `observed`.
+  void feed_back(const Quantity& observed, graph::ArrayId data);
+  /// Makes that so for all that has been reported. Nothing may be reported afterwards.
+  void close_feedback();
+
   /// Room in the input of drawn values; returns its array and where the room begins.
   std::pair<graph::ArrayId, int> add_drawn_input(const std::string& name, size_t size);
   Lowered finish();
@@ -81,12 +86,18 @@ class Builder {
     Term state, given;
   };
 
+  struct Feedback {
+    graph::ArrayId data;
+    Term given, present;
+  };
+
   Purpose purpose_;
   bool is_first_;
   Lowered lowered_;
   graph::ArrayId values_ = graph::none, drawn_ = graph::none;
   Term key_{};
   std::vector<Walk> walks_;
+  std::vector<Feedback> feedback_;
 };
 
 /// The link that an `observe` puts on its data, and its inverse.

@@ -2,7 +2,6 @@
 
 #include <epipipe/text.hpp>
 #include <numeric>
-#include <stdexcept>
 #include <utility>
 
 #include "core/graph/rewrite.hpp"
@@ -60,7 +59,10 @@ std::vector<double> call_once(const epi_function* function, std::span<const doub
   std::vector<const double*> inputs(function->input_count);
   inputs[0] = input.data();
   void* const workspace = function->open(function);
-  if (workspace == nullptr) throw std::runtime_error("the model needs more memory than there is");
+  if (workspace == nullptr)
+    throw InputError(Diagnostic{Level::error, "too-large",
+                                "the model needs more than 2 GB of working memory, or more than there is",
+                                "use fewer levels, a shorter window or shorter lags"});
   function->call(function, workspace, inputs.data(), outputs.data());
   function->close(function, workspace);
   return values;

@@ -28,7 +28,8 @@ void refuse_missing(const Lowered& lowered, std::span<const double> values) {
     fault.headline = fmt::format("`{}` has no value for {}, but the model reads it there", source.label,
                                  lowered.text_of(Date{missing.day}));
     fault.help = source.hidden_after && Date{missing.day} > *source.hidden_after
-                     ? "data after the origin is hidden: declare it `with future = known`, or `with future = hold`"
+                     ? "data after the origin is hidden: declare it `with future = known` or `hold`, or, if it is "
+                       "observed, `predicted`"
                      : "supply that date, shorten the window, or say what a gap means: `with missing = 0`, or hold(x)";
   }
   throw InputError(fault);

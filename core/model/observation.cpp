@@ -1,5 +1,6 @@
 // Comparing a model with its data.
 #include <epipipe/text.hpp>
+#include <utility>
 
 #include "core/graph/rewrite.hpp"
 #include "core/model/builder.hpp"
@@ -39,10 +40,14 @@ std::string unmet_support(const Distribution& law, double value, double most) {
   return law.family->support == Support::unit && (value <= 0 || value >= 1) ? "a number between 0 and 1" : "";
 }
 
+bool has_trials(const ObservationSite& site) {
+  return site.law && site.law->family->support == Support::count_up_to_first;
+}
+
 /// The data on the scale of the link, with each censored value at its limit.
 std::vector<double> compared_values(const ObservationSite& site, const Lowered& lowered) {
   std::vector<double> most(site.is_compared.size(), infinity);
-  if (site.law && site.law->family->support == Support::count_up_to_first) {
+  if (has_trials(site)) {
     most = graph::known_values(site.law->parameters[0], site.steps).value_or(most);
   }
   std::vector<double> values(site.is_compared.size(), not_a_number);
@@ -98,6 +103,18 @@ Term log_likelihood(const ObservationSite& site, Observation& observation, graph
   return select(tabulated(function, observation, present), log_density, 0);
 }
 
+/// How many will be tested is seldom known ahead, and that is no reason to refuse the other forecasts.
+void note_unknown_trials(const ObservationSite& site, Lowered& lowered) {
+  const Range horizon{site.steps.end, static_cast<int>(site.variable.steps) + 1};
+  if (!site.is_series() || horizon.empty()) return;
+  const std::optional<std::vector<double>> trials = graph::known_values(site.law->parameters[0], horizon);
+  if (!trials || !std::ranges::all_of(*trials, [](double count) { return std::isnan(count); })) return;
+  lowered.warnings.push_back({Level::note, "no-future-trials",
+                              "`" + site.variable.name + "` has no forecast, for its trials are not known ahead",
+                              "make the probability an `output`, or declare the trials `with future = hold`",
+                              site.place});
+}
+
 }  // namespace
 
 std::vector<Range> Observation::runs() const {
@@ -131,6 +148,29 @@ Term invert_link(Link link, Term value) {
   return link == Link::logit ? logistic(value) : value;
 }
 
+void Builder::feed_back(const Quantity& observed, graph::ArrayId data) {
+  if (origin() != Origin::generation) return;
+  const int first_forecast =
+      observed.steps.begin + (observed.variable.origin - observed.variable.first) / lowered_.step_days + 1;
+  const Term given = function().series(function().new_table(*function().array(data).table));
+  feedback_.push_back({data, given, select(function().during({-graph::far, first_forecast}), given, observed.value)});
+}
+
+void Builder::close_feedback() {
+  std::vector<Term*> terms;
+  for (std::vector<Quantity>* list : {&lowered_.reported, &lowered_.stocks}) {
+    for (Quantity& quantity : *list) terms.push_back(&quantity.value);
+  }
+  for (Feedback& feedback : feedback_) terms.push_back(&feedback.present);
+  // Within a recurrence the present must be read as a term: its array is only filled at the end of the step.
+  for (const Feedback& feedback : feedback_)
+    graph::replace_everywhere(function(), {{function().series(feedback.data).id, feedback.present}}, terms);
+  for (const Feedback& feedback : std::exchange(feedback_, {})) {
+    function().add_steps(feedback.data, feedback.given, {-graph::far, lowered_.all.begin});
+    function().add_steps(feedback.data, feedback.present, {lowered_.all.begin, graph::far});
+  }
+}
+
 Term Builder::add_observation(const ObservationSite& site) {
   Observation observation{{site.variable, site.steps, site.law ? site.law->centre() : site.value, site.place}};
   Term prediction = observation.value;
@@ -138,7 +178,10 @@ Term Builder::add_observation(const ObservationSite& site) {
     if (site.law)
       prediction =
           select(key_, site.law->draw(noise(site, {site.steps.begin, graph::far}, predictive_stream)), prediction);
+    if (has_trials(site) && graph::is_known(site.law->parameters[0]))
+      prediction = select(known(site.law->parameters[0]), prediction, not_a_number);
   } else {
+    if (has_trials(site) && is_first_) note_unknown_trials(site, lowered_);
     observation.variable.data.clear();
     observation.data = compared_values(site, lowered_);
     trim(observation, lowered_);
