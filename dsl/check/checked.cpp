@@ -11,6 +11,9 @@ namespace {
 using Kind = Statement::Kind;
 using Words = std::vector<std::string>;
 
+/// A file with more is not a model at all, and each takes a search for a near name.
+constexpr size_t most_faults = 100;
+
 bool holds(const Words& words, std::string_view word) { return std::ranges::find(words, word) != words.end(); }
 
 Words options_for(Kind kind) {
@@ -116,6 +119,38 @@ void check_options(CheckedModel& model, const Statement& statement) {
   }
 }
 
+/// The way out for a name that other languages have, or nothing.
+std::optional<std::string> help_for_foreign(std::string_view name) {
+  constexpr auto negative_binomial = "write NegBin(mean = , size = )";
+  constexpr auto half = "bound the parameter instead, as `param sd > 0 ~ Normal(0, 1)`";
+  static const std::map<std::string_view, std::string_view> helps{
+      {"NegativeBinomial", negative_binomial},
+      {"NegBinomial", negative_binomial},
+      {"NB", negative_binomial},
+      {"dnbinom", negative_binomial},
+      {"neg_binomial_2", negative_binomial},
+      {"HalfNormal", half},
+      {"HalfCauchy", half},
+      {"TruncatedNormal", half},
+      {"dnorm", "write Normal(mean, sd)"},
+      {"N", "write Normal(mean, sd)"},
+      {"dpois", "write Poisson(mean)"},
+      {"dbinom", "write Binomial(trials, probability)"},
+      {"Bernoulli", "write Binomial(1, probability)"},
+      {"ln", "`log` is the natural logarithm"},
+      {"log10", "write log(x) / log(10)"},
+      {"pow", "write `a ^ b`"},
+      {"ifelse", "write `if condition then a else b`"},
+      {"inv_logit", "write `logistic`"},
+      {"expit", "write `logistic`"},
+      {"plogis", "write `logistic`"},
+      {"Multinomial", "observe each count ~ Poisson(total * share), which gives the shares the same posterior"},
+      {"lag", "write x[t-1]"},
+      {"mod", "write a - b * floor(a / b)"}};
+  const auto found = helps.find(name);
+  return found == helps.end() ? std::nullopt : std::optional<std::string>(found->second);
+}
+
 /// Reports every name that has no meaning, so that one run shows them all.
 class NameCheck {
  public:
@@ -126,6 +161,7 @@ class NameCheck {
       has_open_levels_ = has_open_levels_ || declaration.first().items.empty();
       for (const Expr& level : declaration.first().items) values_.push_back(level.text);
     }
+    known_.insert(values_.begin(), values_.end());
     for (const Statement& statement : model.statements) check(statement);
   }
 
@@ -136,11 +172,18 @@ class NameCheck {
     for (const Index& index : statement.indices) local_.push_back(index.variable.text);
     if (statement.kind == Kind::flow) local_.emplace_back("outside");
     if (statement.kind == Kind::output) check_value(statement.name);
+    for (const Expr& end : statement.items) {
+      if (end.kind != Expr::Kind::name) continue;
+      if (statement.kind == Kind::observe) check_value({end.text, end.span}, "add `data " + end.text + "`");
+      if (statement.kind == Kind::flow)
+        check_value({end.text, end.span}, "add `compartment " + end.text + "`, or write `outside`");
+    }
     for (const Expr* expr : expressions_of(statement)) check(*expr, false);
   }
 
-  void check_value(const Name& name) {
-    if (holds(local_, name.text) || holds(values_, name.text)) return;
+  void check_value(const Name& name, std::string help = {}) {
+    if (holds(local_, name.text) || known_.contains(name.text)) return;
+    if (model_.diagnostics.size() >= most_faults) throw InputError(model_.diagnostics);
     if (holds(functions_, name.text)) {
       return model_.report(name.span, "unknown-name",
                            "`" + name.text + "` is not declared, though there is a function of that name",
@@ -148,10 +191,12 @@ class NameCheck {
     }
     Words names = values_;
     names.insert(names.end(), local_.begin(), local_.end());
-    const std::optional<std::string> near = nearest_name(name.text, names);
-    model_.report(
-        name.span, "unknown-name", "`" + name.text + "` is not declared",
-        near ? "did you mean `" + *near + "`?" : "declare it with `param`, `const` or `data`, or define it with `=`");
+    if (holds({"hour", "day", "week", "month", "year"}, name.text))
+      help = "as a unit it follows a number, as in 0.2 / 1 " + name.text + "; the step is `t`";
+    if (const std::optional<std::string> near = nearest_name(name.text, names))
+      help = help.empty() ? "did you mean `" + *near + "`?" : help + "; or did you mean `" + *near + "`?";
+    model_.report(name.span, "unknown-name", "`" + name.text + "` is not declared",
+                  help.empty() ? "declare it with `param`, `const` or `data`, or define it with `=`" : help);
   }
 
   /// `may_be_level`: a level that comes from the data could stand here.
@@ -171,6 +216,7 @@ class NameCheck {
     const std::optional<std::string> near = nearest_name(call.text, functions_);
     std::string help =
         near ? "did you mean `" + *near + "`?" : "define it with `fn`, or see the functions in docs/language.md";
+    help = help_for_foreign(call.text).value_or(help);
     if (!near && holds(values_, call.text)) help = "a subscript takes square brackets, and a product needs its `*`";
     if (call.text == "base") help = "`base` has a meaning only in a variant";
     model_.report(span, "unknown-function", "there is no function or distribution `" + call.text + "`", help);
@@ -179,6 +225,7 @@ class NameCheck {
   CheckedModel& model_;
   Words functions_, local_;
   Words values_{"t", "origin", "pi", "weekday", "day_of_year", "day_of_week", "true", "false"};
+  std::set<std::string> known_;  ///< the same, to look up
   bool has_open_levels_ = false;
 };
 
@@ -205,11 +252,12 @@ void find_recurrences(CheckedModel& model) {
     for (std::vector<size_t> open = reads[index]; !open.empty();) {
       const size_t next = open.back();
       open.pop_back();
+      if (next == index) return true;
       if (seen[next] || (functions_only && model.declarations[next].kind != Kind::function)) continue;
       open.insert(open.end(), reads[next].begin(), reads[next].end());
       seen[next] = true;
     }
-    return bool{seen[index]};
+    return false;
   };
   for (Declaration& declaration : model.declarations) {
     declaration.is_recurrence = reaches_itself(declaration.index, false);

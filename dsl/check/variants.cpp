@@ -179,6 +179,12 @@ bool declares(Statement::Kind kind) {
          kind != Kind::output && kind != Kind::variant && kind != Kind::drop;
 }
 
+std::vector<std::string> names_in(const Expr& expr) {
+  std::vector<std::string> names;
+  collect_names(expr, {}, names);
+  return names;
+}
+
 std::set<std::string> names_reached(const std::vector<Statement>& statements, std::vector<std::string> roots) {
   std::multimap<std::string_view, const Statement*> by_name;
   for (const Statement& statement : statements) {

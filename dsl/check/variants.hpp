@@ -11,6 +11,8 @@ namespace epipipe::dsl {
 /// unknowns that the variants leave unread are dropped, with a note.
 void apply_variants(CheckedModel& model, std::vector<Statement> parsed, const std::vector<std::string>& applied);
 
+/// The names that stand in an expression, but not the index variables that it binds.
+std::vector<std::string> names_in(const Expr& expr);
 /// The names that these read, directly or through other statements.
 std::set<std::string> names_reached(const std::vector<Statement>& statements, std::vector<std::string> roots);
 /// Likewise from the observations, flows and outputs.

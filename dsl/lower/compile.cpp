@@ -1,4 +1,6 @@
 // Lowering whole models: once without data, to check them and say what they need, and then for each purpose.
+#include "dsl/lower/compile.hpp"
+
 #include <set>
 
 #include "core/graph/plan.hpp"
@@ -135,6 +137,7 @@ void lower_model(Lowering& l, bool is_first) {
   lower_observations(l);
   report_unknowns(l);
   if (is_first || origin == Origin::generation || origin == Origin::noise) report_outputs(l);
+  l.builder.close_feedback();
   if (!l.setting.is_dry) return;
   lower_declarations(l, [](const Declaration& d) { return d.kind != Kind::function; });
   if (l.faults.empty() && !l.setting.guesses.changed) check_order(l);
@@ -148,27 +151,6 @@ int lead_of(Lowering::Setting setting, std::vector<Diagnostic>& faults) {
   probe.attempt(lead->span, [&] { steps = whole_number(probe, *lead, {}, "the lead", 0); });
   faults = probe.faults;
   return steps;
-}
-
-/// Lowers until every guess holds; the result has the faults of the last try.
-std::unique_ptr<Lowering> lower_settled(Lowering::Setting setting, model::Purpose purpose,
-                                        const model::Offsets* offsets) {
-  std::vector<Diagnostic> lead_faults;
-  const int lead = lead_of(setting, lead_faults);
-  const auto lower = [&](bool is_lenient) {
-    setting.is_lenient = is_lenient;
-    setting.guesses.changed = false;
-    auto l = std::make_unique<Lowering>(setting, purpose, offsets, lead);
-    lower_model(*l, offsets == nullptr);
-    l->faults.insert(l->faults.end(), lead_faults.begin(), lead_faults.end());
-    return l;
-  };
-  std::unique_ptr<Lowering> l = lower(false);
-  if (!setting.guesses.changed && (l->faults.empty() || !setting.is_dry)) return l;
-  do {
-    lower(true);
-  } while (setting.guesses.changed);
-  return lower(false);
 }
 
 /// Throws if there is an error. They are sorted by line, with one for each place.
@@ -240,11 +222,16 @@ ModelSpec spec_of(Lowering& l) {
   return spec;
 }
 
+bool is_predicted(const Statement& statement) {
+  const Expr* future = option_of(statement, "future");
+  return future != nullptr && future->text == "predicted";
+}
+
 class CompiledModel final : public ModelSource {
  public:
   CompiledModel(Source source, const std::vector<std::string>& variants)
       : model_(std::make_shared<const CheckedModel>(std::move(source), variants, function_names())) {
-    const Bindings made_up{{{dry_first, dry_first + (dry_steps - 1) * step_days_of(*model_)}}, dry_horizon};
+    const Bindings made_up = dry_bindings(*model_);
     const std::unique_ptr<Lowering> l = lower_settled({*model_, made_up, guesses_, true}, {}, nullptr);
     refuse_errors(model_->diagnostics, l->faults);
     l->attempt({}, [&] { spec_ = spec_of(*l); });
@@ -252,6 +239,9 @@ class CompiledModel final : public ModelSource {
     // A state's prior is a recurrence only where the state is made from it.
     if (spec_.has_states)
       refuse_errors({}, lower_settled({*model_, made_up, guesses_, true}, {Origin::start}, nullptr)->faults);
+    // Likewise data that goes on with its own forecast.
+    if (std::ranges::any_of(model_->statements, is_predicted))
+      refuse_errors({}, lower_settled({*model_, made_up, guesses_, true}, {Origin::generation}, nullptr)->faults);
   }
 
   const ModelSpec& spec() const override { return spec_; }
@@ -272,6 +262,30 @@ class CompiledModel final : public ModelSource {
 };
 
 }  // namespace
+
+Bindings dry_bindings(const CheckedModel& model) {
+  return {{{dry_first, dry_first + (dry_steps - 1) * step_days_of(model)}}, dry_horizon};
+}
+
+std::unique_ptr<Lowering> lower_settled(Lowering::Setting setting, model::Purpose purpose,
+                                        const model::Offsets* offsets) {
+  std::vector<Diagnostic> lead_faults;
+  const int lead = lead_of(setting, lead_faults);
+  const auto lower = [&](bool is_lenient) {
+    setting.is_lenient = is_lenient;
+    setting.guesses.changed = false;
+    auto l = std::make_unique<Lowering>(setting, purpose, offsets, lead);
+    lower_model(*l, offsets == nullptr);
+    l->faults.insert(l->faults.end(), lead_faults.begin(), lead_faults.end());
+    return l;
+  };
+  std::unique_ptr<Lowering> l = lower(false);
+  if (!setting.guesses.changed && (l->faults.empty() || !setting.is_dry)) return l;
+  do {
+    lower(true);
+  } while (setting.guesses.changed);
+  return lower(false);
+}
 
 std::shared_ptr<const ModelSource> compile(const std::string& file, const std::string& text,
                                            const std::vector<std::string>& variants) {

@@ -14,6 +14,9 @@ using graph::Op;
 using Type = Value::Type;
 using Terms = const std::vector<Term>&;
 
+/// Each level takes a kilobyte or two of a stack of eight megabytes.
+constexpr int deepest_evaluation = 2000;
+
 Value number(Lowering& l, double value) { return Value(l.graph.constant(value)); }
 
 Value level_value(Lowering& l, const Dimension* dimension, size_t position) {
@@ -123,13 +126,19 @@ Term precedes(Lowering& l, Term a, Term b, bool or_equal, Type a_type, Type b_ty
   return or_equal ? less_equal(a, b) : less(a, b);
 }
 
+/// An instant moves nobody, so within the solver `t == 5` holds over the whole of step 5.
+Term coincides(Lowering& l, Term a, Term b, Type a_type, Type b_type) {
+  if (l.moment != Moment::solver) return equal(a, b);
+  if (a_type != Type::date && b_type != Type::date && l.dynamics().is_positive(a - b))
+    return equal(at_step_end(l, a), at_step_end(l, b));
+  return precedes(l, a, b, true, a_type, b_type) * precedes(l, b, a, true, b_type, a_type);
+}
+
 Value compare(Lowering& l, const std::string& op, const Value& a, const Value& b) {
   return zip(l, {a, b}, [&](Terms x) {
     if (op == "<" || op == "<=") return precedes(l, x[0], x[1], op == "<=", a.type, b.type);
     if (op == ">" || op == ">=") return precedes(l, x[1], x[0], op == ">=", b.type, a.type);
-    const Term same = l.moment == Moment::solver ? precedes(l, x[0], x[1], true, a.type, b.type) *
-                                                       precedes(l, x[1], x[0], true, b.type, a.type)
-                                                 : equal(x[0], x[1]);
+    const Term same = coincides(l, x[0], x[1], a.type, b.type);
     return op == "==" ? same : 1 - same;
   });
 }
@@ -247,7 +256,11 @@ Value evaluate_unplaced(Lowering& l, const Expr& expr, const Scope& scope) {
 }
 
 template <class Work>
-auto placed(const Lowering& l, Span span, const Work& work) {
+auto placed(Lowering& l, Span span, const Work& work) {
+  const std::unique_ptr<int, void (*)(int*)> leave(&l.depth, [](int* depth) { --*depth; });
+  if (++l.depth > deepest_evaluation)
+    throw std::length_error("expressions lie more than 2,000 deep here, through their names and functions");
+  l.spend(1);
   try {
     return work();
   } catch (const Fault& fault) {

@@ -24,11 +24,15 @@ const Declaration* compartment_at(const Lowering& l, const Expr& end) {
 
 int number_of(Term term) { return static_cast<int>(term.node().value); }
 
-bool has_factor(const graph::Function& function, graph::NodeId id, graph::NodeId factor) {
-  const graph::Node& node = function.node(id);
-  if (node.op == graph::Op::multiply)
-    return has_factor(function, node.operands[0], factor) || has_factor(function, node.operands[1], factor);
-  return id == factor || (node.op == graph::Op::divide && has_factor(function, node.operands[0], factor));
+bool has_factor(const graph::Function& function, graph::NodeId product, graph::NodeId factor) {
+  // Operands precede their users, so taking the last node first visits each once.
+  for (std::set<graph::NodeId> open{product}; !open.empty();) {
+    const graph::Node& node = function.node(open.extract(std::prev(open.end())).value());
+    if (node.op == graph::Op::multiply || node.op == graph::Op::divide) open.insert(node.operands[0]);
+    if (node.op == graph::Op::multiply) open.insert(node.operands[1]);
+    if (open.contains(factor)) return true;
+  }
+  return product == factor;
 }
 
 }  // namespace

@@ -8,6 +8,9 @@ namespace {
 
 using graph::Op;
 
+/// More than it takes, so that functions which double each other's work are stopped within a second.
+constexpr size_t work_of_a_call = 20;
+
 template <Op op>
 Value elementwise(Lowering& l, const Expr& call, const Scope& scope) {
   return Arguments(l, call, scope, {"x"}, 1).number(0).map([](Term x) { return apply(op, x); });
@@ -117,6 +120,7 @@ Value call_own(Lowering& l, const Declaration& function, const Expr& call, const
   std::vector<std::string> names;
   for (const Name& argument : statement.arguments) names.push_back(argument.text);
   const Arguments arguments(l, call, scope, names, names.size());
+  l.spend(work_of_a_call);
   Scope inner;
   for (size_t i = 0; i < names.size(); ++i)
     inner = std::make_shared<const Binding>(Binding{inner, statement.arguments[i].text, &arguments[i], scope});

@@ -6,7 +6,7 @@
 namespace epipipe::dsl {
 namespace {
 
-enum class Future { hidden, known, hold };
+enum class Future { hidden, known, hold, predicted };
 
 uint32_t add_source(Lowering& l, model::MissingSource source) {
   std::vector<model::MissingSource>& sources = l.builder.lowered().missing_sources;
@@ -94,6 +94,7 @@ void note_series(Lowering& l, graph::ArrayId array, const Reading& reading, Vari
   while (note.first < covered.end && std::isnan(reading.raw(note.first))) ++note.first;
   if (note.first >= covered.end) note.first = l.first_step();
   note.has_earlier = true;
+  note.is_predicted = reading.future == Future::predicted;
   note.input = std::move(variable);
   note.has_row = [reading](int t) {
     const std::optional<size_t> at = reading.index(t);
@@ -126,10 +127,11 @@ Value lower_data(Lowering& l, const Declaration& declaration) {
   const Statement& statement = declaration.first();
   const Dims own = brackets_of(l, statement).all();
   const InputValues* input = input_for(l, declaration, own);
-  const auto future = static_cast<Future>(choice_of(l, option_of(statement, "future"), {"hidden", "known", "hold"}));
+  const auto future =
+      static_cast<Future>(choice_of(l, option_of(statement, "future"), {"hidden", "known", "hold", "predicted"}));
   std::optional<double> gap;
   if (const Expr* missing = option_of(statement, "missing")) gap = constant_of(l, *missing, {}, "the value of a gap");
-  const auto room = room_for(l, declaration, input);
+  const auto room = room_for(l, declaration, future == Future::predicted ? nullptr : input);
 
   std::vector<Term> elements;
   for (size_t i = 0; i < size_of(own); ++i) elements.push_back(l.graph.constant(static_cast<double>(i)));
@@ -138,8 +140,9 @@ Value lower_data(Lowering& l, const Declaration& declaration) {
   for (size_t i = 0; i < layout.size(); ++i) {
     const size_t window = l.window_of(layout.dims, i);
     const model::Quantity named = l.quantity(declaration.label(), layout, i, statement.name.span);
-    const std::optional<Date> hidden_after =
-        future == Future::hidden ? std::optional(l.date_of(window, l.origin(window))) : std::nullopt;
+    const std::optional<Date> hidden_after = future == Future::hidden || future == Future::predicted
+                                                 ? std::optional(l.date_of(window, l.origin(window)))
+                                                 : std::nullopt;
     const Reading reading{input,
                           static_cast<size_t>(layout[i].node().value),
                           l.date_of(window, 0),

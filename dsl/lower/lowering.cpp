@@ -11,6 +11,7 @@ namespace {
 
 using Kind = Statement::Kind;
 constexpr int most_levels = 1'000'000;
+constexpr size_t most_work = 100'000'000;
 
 std::vector<std::string> numbered(int first, int last) {
   std::vector<std::string> levels;
@@ -20,6 +21,7 @@ std::vector<std::string> numbered(int first, int last) {
 
 std::vector<std::string> written_levels(Lowering& l, const Statement& statement) {
   std::vector<std::string> levels;
+  std::set<std::string> seen;
   for (const Expr& item : statement.items) {
     if (item.kind == Expr::Kind::range) {
       const int first = whole_number(l, item.operands[0], {}, "the first level", -most_levels);
@@ -29,7 +31,7 @@ std::vector<std::string> written_levels(Lowering& l, const Statement& statement)
       return numbered(first, last);
     }
     levels.push_back(item.kind == Expr::Kind::number ? number_text(item.number) : item.text);
-    if (std::ranges::count(levels, levels.back()) > 1) {
+    if (!seen.insert(levels.back()).second) {
       l.fail(item.span, "duplicate-name", "the level `" + levels.back() + "` is given twice", "keep one");
     }
   }
@@ -78,8 +80,11 @@ int step_days_of(const CheckedModel& model) {
       unit->number == std::floor(unit->number)) {
     return static_cast<int>(unit->number);
   }
-  throw InputError(Diagnostic{Level::error, "bad-value", "this is no unit of time",
-                              "write day, week, or whole days such as 14 days", model.source.place(unit->span)});
+  throw InputError(
+      Diagnostic{Level::error, "bad-value", "this is no unit of time",
+                 "write day, week, or whole days such as 14 days. For months or years, keep daily steps and observe "
+                 "`with covers = since_last`, or number the rows in a column `t`",
+                 model.source.place(unit->span)});
 }
 
 const Binding* find_binding(const Scope& scope, std::string_view name) {
@@ -119,14 +124,39 @@ bool Lowering::attempt_part(Span span, const std::function<void()>& work) {
   try {
     work();
     return true;
+  } catch (const TooLarge&) {
+    throw;
   } catch (const InputError& error) {
     faults.insert(faults.end(), error.diagnostics().begin(), error.diagnostics().end());
   } catch (const Fault& fault) {
     faults.push_back({Level::error, fault.code, fault.headline, fault.help, model.source.place(span)});
+  } catch (const std::length_error& limit) {
+    throw TooLarge(Diagnostic{Level::error, "too-large", limit.what(),
+                              "use fewer levels, sum over a dimension earlier, or give a repeated part a name",
+                              model.source.place(span)});
   } catch (const Silenced&) {
     return false;
   }
   return false;
+}
+
+void Lowering::spend(size_t units) {
+  spent_ += units;
+  if (spent_ > most_work) throw std::length_error("written out, the model has more than 100 million expressions");
+}
+
+std::vector<Value> Lowering::for_each(size_t count, const std::function<Value(size_t)>& work) {
+  constexpr size_t trial_rounds = 4;
+  std::vector<Value> values;
+  size_t cheapest = most_work;
+  for (size_t i = 0; i < count; ++i) {
+    // What the first rounds cost tells whether the rest can stay within the limit.
+    if (i == trial_rounds && cheapest * (count - i) > most_work) spend(most_work);
+    const size_t before = spent_;
+    values.push_back(work(i));
+    cheapest = std::min(cheapest, spent_ - before);
+  }
+  return values;
 }
 
 void Lowering::attempt(Span span, const std::function<void()>& work) {

@@ -35,6 +35,11 @@ struct Circle {
   std::vector<const Declaration*> members;
 };
 
+/// A limit has been passed. Other statements would only pass it again, so this stops the whole lowering.
+struct TooLarge : InputError {
+  using InputError::InputError;
+};
+
 /// Stops a statement whose fault has been reported already.
 struct Silenced {};
 
@@ -49,6 +54,7 @@ struct Past {
 struct SeriesNote {
   int first = 0;                    ///< its first step with a value of its own
   bool has_earlier = false;         ///< before that it is an initial value or missing, rather than 0
+  bool is_predicted = false;        ///< it is data that goes on with its own forecast
   std::optional<Variable> input{};  ///< if it is data: its name and levels
   std::function<bool(int step)> has_row{};
   std::function<Place(int step)> place_of{};
@@ -75,8 +81,9 @@ class Lowering {
     const CheckedModel& model;
     const Bindings& bindings;
     Guesses& guesses;
-    bool is_dry = false;      ///< there is no data: inputs are missing, and levels that come from it are made up
-    bool is_lenient = false;  ///< a guess may still lack a dimension, so that is no fault
+    bool is_dry = false;           ///< there is no data: inputs are missing, and levels that come from it are made up
+    bool is_lenient = false;       ///< a guess may still lack a dimension, so that is no fault
+    bool observes_anyway = false;  ///< a dry run makes up what is observed, since views leave out empty series
   };
 
   Lowering(Setting given, model::Purpose purpose, const model::Offsets* offsets, int lead);
@@ -96,6 +103,13 @@ class Lowering {
   void attempt(Span span, const std::function<void()>& work);
   /// The same within other work, to which a circle is passed on. False if there was a fault.
   bool attempt_part(Span span, const std::function<void()>& work);
+
+  /// Counts work in units of about one evaluated expression. Throws std::length_error beyond the limit.
+  void spend(size_t units);
+  /// The results of work(0) to work(count - 1). Too much work is refused before it is done.
+  std::vector<Value> for_each(size_t count, const std::function<Value(size_t)>& work);
+  /// Of the expressions that are being evaluated within each other, through names and functions.
+  int depth = 0;
 
   // ---- Time ----
 
@@ -165,6 +179,7 @@ class Lowering {
   void report(const Circle& circle);
 
   int first_step_;
+  size_t spent_ = 0;
   const Dimension* per_ = nullptr;
   std::vector<Entry> entries_;
   std::vector<std::pair<const Declaration*, const void*>> stack_;

@@ -15,6 +15,14 @@ int covers_of(Lowering& l, const Statement& statement) {
   return covers->text == "since_last" ? 0 : whole_number(l, *covers, {}, "the number of steps covered", 1);
 }
 
+/// A value at every step, within the support of any family and the range of any link.
+void make_up_data(ObservationSite& site) {
+  const double value = site.law && site.law->family->is_count() ? 0 : site.variable.link == Link::log ? 1.5 : 0.6;
+  std::ranges::fill(site.limits, value);
+  site.is_compared.assign(site.is_compared.size(), true);
+  std::fill_n(site.variable.data.begin(), site.is_compared.size(), value);
+}
+
 class Observe {
  public:
   Observe(Lowering& l, const Statement& statement) : l_(l), statement_(statement), covers_(covers_of(l, statement)) {
@@ -40,6 +48,7 @@ class Observe {
     if (is_joint) left_ = broadcast(left_, joint.emplace(l_, right, left_.dims, left_.is_timed).dims);
     const Value given = is_joint ? Value{} : part(right, true);
     std::vector<ObservationSite> sites = make_sites();
+    if (joint && l_.setting.observes_anyway) std::ranges::for_each(sites, make_up_data);
     if (joint) return add_joint(*joint, sites);
     for (size_t i = 0; i < sites.size(); ++i) {
       ObservationSite& site = sites[i];
@@ -47,8 +56,9 @@ class Observe {
       if (statement_.random) site.law = checked_law(given, i);
       if (!statement_.random && given.type == Value::Type::law)
         l_.fail(right.span, "not-a-number", "`=` observes a value exactly, and this is a distribution", "write `~`");
+      if (l_.setting.observes_anyway) make_up_data(site);
       if (covers_ != 1) accumulate(site, left_[i]);
-      report(site, l_.builder.add_observation(site));
+      report(site, l_.builder.add_observation(site), left_[i]);
     }
   }
 
@@ -187,7 +197,8 @@ class Observe {
     lowered.warnings.push_back({Level::warning, "row-before-start",
                                 "`" + site.variable.label() + "` of " + lowered.text_of(lowered.date_of(site, step)) +
                                     " is left out: it covers steps before the model begins",
-                                "start the model earlier, with `time with lead = ...`", site.place});
+                                "start the model earlier, with `time with lead = ...` or the step's `window.start`",
+                                site.place});
   }
 
   /// A step counts only if all its levels are there, since each is scored given those before.
@@ -206,17 +217,20 @@ class Observe {
       for (size_t i = 0; i < group.size(); ++i) {
         group[i].law = distributions::normal(conditionals.mean(), conditionals.sd());
         const Term prediction = l_.builder.add_observation(group[i]);
-        report(group[i], prediction);
+        report(group[i], prediction, left_[first + i]);
         conditionals.take(
             model::apply_link(link_, l_.builder.origin() == model::Origin::generation ? prediction : left_[first + i]));
       }
     }
   }
 
-  void report(const ObservationSite& site, Term prediction) const {
+  void report(const ObservationSite& site, Term prediction, Term data) const {
     model::Quantity reported{site.variable, site.steps, prediction, site.place};
     reported.variable.is_count = site.law && site.law->family->is_count();
     if (site.is_series()) reported.steps.end = static_cast<int>(site.variable.steps) + 1;
+    if (const SeriesNote* note = note_of(data);
+        note != nullptr && note->is_predicted && data == l_.graph.series(data.node().array))
+      l_.builder.feed_back(reported, data.node().array);
     l_.builder.lowered().reported.push_back(std::move(reported));
   }
 

@@ -113,9 +113,9 @@ const Dimension* start_binding(Lowering& l, const Expr& binding, const Scope& sc
   const Dimension* copy = l.shared_dimension({static_cast<int>(dimension->order)}, [&] {
     return Dimension{.name = dimension->name, .levels = dimension->levels};
   });
-  std::vector<Value> parts;
-  for (size_t i = 0; i < dimension->size(); ++i)
-    parts.push_back(evaluate_number(l, binding.operands[1], bind_level(l, scope, binding.text, dimension, i)));
+  std::vector<Value> parts = l.for_each(dimension->size(), [&](size_t i) {
+    return evaluate_number(l, binding.operands[1], bind_level(l, scope, binding.text, dimension, i));
+  });
   reduction.start(stack(l, {copy}, std::move(parts)));
   return copy;
 }

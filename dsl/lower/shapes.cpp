@@ -6,6 +6,9 @@
 namespace epipipe::dsl {
 namespace {
 
+/// An element of a value takes less time than a whole expression.
+constexpr size_t elements_a_unit = 4;
+
 bool is_list(const Dimension* dimension) { return dimension->kind == Dimension::Kind::list; }
 bool is_phase(const Dimension* dimension) { return dimension->kind == Dimension::Kind::phase; }
 
@@ -146,6 +149,7 @@ Dims align(Lowering& l, std::vector<Value>& values) {
 Value zip(Lowering& l, std::vector<Value> values, const std::function<Term(const std::vector<Term>&)>& combine) {
   const Dims dims = align(l, values);
   std::vector<Term> items(values[0].size());
+  l.spend(items.size() / elements_a_unit);
   std::vector<Term> terms(values.size());
   for (size_t i = 0; i < items.size(); ++i) {
     for (size_t j = 0; j < terms.size(); ++j) terms[j] = values[j][i];
@@ -234,9 +238,8 @@ Value at_levels(const Brackets& brackets, size_t combination, Value value) {
 Value over_brackets(Lowering& l, const Statement& statement, const std::function<Value(const Scope&)>& lower) {
   const Brackets brackets = brackets_of(l, statement);
   const Dims variables = brackets.variables();
-  std::vector<Value> parts;
-  for (size_t i = 0; i < size_of(variables); ++i)
-    parts.push_back(at_levels(brackets, i, lower(scope_at(l, brackets, i))));
+  std::vector<Value> parts =
+      l.for_each(size_of(variables), [&](size_t i) { return at_levels(brackets, i, lower(scope_at(l, brackets, i))); });
   const Value value = stack(l, variables, std::move(parts));
   if (statement.indices.empty()) return inferred(l, value, statement.kind != Statement::Kind::initial);
   Dims dims = brackets.free();

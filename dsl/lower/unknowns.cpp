@@ -10,6 +10,11 @@ using Kind = Statement::Kind;
 using model::Site;
 using Terms = const std::vector<Term>&;
 
+void check_count(size_t elements) {
+  constexpr size_t most_elements = 1'000'000;
+  if (elements > most_elements) throw std::length_error("this unknown has more than a million elements");
+}
+
 bool is_call_to(const Statement& statement, std::string_view name) {
   return statement.value && statement.value->kind == Expr::Kind::call && statement.value->text == name;
 }
@@ -67,6 +72,7 @@ class Sites {
 
   /// In the row-major order of `order`, which has the same dimensions as `dims`.
   std::vector<Site> make(const Dims& dims, const Dims& order) const {
+    check_count(size_of(dims));
     std::vector<Term> numbers;
     for (size_t i = 0; i < size_of(dims); ++i) numbers.push_back(l_.graph.constant(static_cast<double>(i)));
     const Value elements(dims, std::move(numbers), statement_.kind == Kind::state);
@@ -203,6 +209,7 @@ Value gaussian_process(Lowering& l, const Statement& statement) {
   if (parts[0].is_timed)
     throw Fault{"bad-value", "the length and sd of a GP cannot vary in time", "multiply a GP by a series instead"};
 
+  check_count(size_of(dims) * static_cast<size_t>(size));
   Dimension made{.name = "basis"};
   for (int k = 1; k <= size; ++k) made.levels.push_back(std::to_string(k));
   const Dims all = united(dims, {l.keep(std::move(made))});

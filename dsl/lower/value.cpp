@@ -78,6 +78,10 @@ std::optional<size_t> Dimension::position_of(std::string_view level) const {
 }
 
 std::optional<size_t> Dimension::position_of(double number) const {
+  // Levels nearly always count up by one, and a search for each of many would take their square.
+  const double guess = number - numbers.front();
+  if (guess >= 0 && guess < static_cast<double>(size()) && numbers[static_cast<size_t>(guess)] == number)
+    return static_cast<size_t>(guess);
   const auto found = std::ranges::find(numbers, number);
   if (found != numbers.end()) return found - numbers.begin();
   return is_placeholder ? std::optional<size_t>(0) : std::nullopt;

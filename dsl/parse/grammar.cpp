@@ -127,7 +127,7 @@ constexpr auto list = token("[") >> open<E::list> >> (expression >> adopt) % com
 constexpr auto call = at_call >> word >> open<E::call> >> token("(") >>
                       (token(")") | ((argument >> adopt) % comma >> closing_parenthesis)) >> act<&B::close>;
 
-constexpr auto literal = (number >> leaf >> -(token("day days week weeks") >> act<&B::unit>)) | ((date | text) >> leaf);
+constexpr auto literal = (number >> leaf >> -(token(time_units) >> act<&B::unit>)) | ((date | text) >> leaf);
 
 constexpr auto primary_def =
     literal | parenthesised | list | conditional | schedule | call | (at_name >> word >> leaf) |

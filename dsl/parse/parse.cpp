@@ -16,6 +16,7 @@ using Kind = Token::Kind;
 
 /// A file with more is not a model at all.
 constexpr size_t most_errors = 50;
+constexpr ptrdiff_t most_lines = 50'000;
 
 uint32_t count_characters(std::string_view text) {
   return static_cast<uint32_t>(std::ranges::count_if(text, [](unsigned char byte) { return (byte & 0xC0U) != 0x80; }));
@@ -31,6 +32,13 @@ class ModelReader {
   explicit ModelReader(const Source& source) : source_(source), tokens_(tokenise(source.text)), next_(tokens_.data()) {}
 
   std::vector<Statement> read() {
+    if (std::ranges::count(tokens_, Kind::line_end, &Token::kind) > most_lines + 1) {
+      throw InputError(Diagnostic{Level::error,
+                                  "too-large",
+                                  "the model has more than 50,000 statements",
+                                  "use a dimension rather than many names",
+                                  {source_.file}});
+    }
     while (next_->kind != Kind::file_end && errors_.size() < most_errors) {
       if (next_->kind == Kind::line_end) {
         ++next_;

@@ -23,7 +23,7 @@ struct Expr {
   enum class Kind {
     number,       ///< number
     date,         ///< number: days from 1970-01-01
-    duration,     ///< number: days
+    duration,     ///< number: days; text: with the unit that was written
     text,         ///< text, written in double quotes
     missing,      ///<
     name,         ///< text

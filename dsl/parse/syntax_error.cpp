@@ -22,9 +22,13 @@ std::string help_for_slip(const Token& before, const Token& found, std::string_v
   if (found.is("=") && after_value && (wants_end || expected == "`then`")) {
     return "write `==` to compare; if a new statement starts here, the line before it is unfinished";
   }
+  if (expected == "`=`" && found.is("<") && (&found)[1].is("-")) return "a definition is written with `=`";
+  if (expected == "`=`" && before.text.starts_with('d') && found.is("/") && (&found)[1].is("dt"))
+    return "a derivative is written as flows, like `flow S -> I at rate`";
+  if (found.kind == Kind::number && found.text.size() == 3 && before.is(",") && (&before)[-1].kind == Kind::number)
+    return "a number has no thousands separators: write 1000000 or 1e6";
   if (!after_value || !wants_end) return {};
-  if (found.is_one_of("day days week weeks")) return "a unit follows only a plain number: write `n * 1 day`";
-  if (found.is_one_of("hour hours month months year years")) return "a duration is in `days` or `weeks`";
+  if (found.is_one_of(time_units)) return "a unit follows only a plain number: write `n * 1 day`";
   if (found.is("..")) return "a range stands only in a subscript, an argument, an option or a `dim`";
   if (before.kind == Kind::number && before.span.end == found.span.begin && !found.ends_statement() &&
       (found.kind == Kind::word || found.is("("))) {
@@ -52,7 +56,7 @@ SyntaxError unexpected(const Token* found, std::string_view expected, std::strin
 SyntaxError not_a_statement(const Token* first) {
   if (first->kind != Kind::word) {
     return unexpected(first, "a statement",
-                      first->is_one_of("+ - * / ^ ~ = ,")
+                      first->is_one_of("= ,")
                           ? "to go on over two lines, end the first with the operator"
                           : "a statement starts with a keyword such as `param`, or is a definition `name = value`");
   }
@@ -65,7 +69,6 @@ SyntaxError not_a_statement(const Token* first) {
     if (related && first->text.size() > 2) help = fmt::format("did you mean `{}`?", keyword);
   }
   if (first->is_one_of("function def")) help = "did you mean `fn`?";
-  if (first->is_one_of("and or at total after")) help = fmt::format("end the line before with `{}`", first->text);
   return {first->span, fmt::format("no statement starts with `{}`", first->text), help};
 }
 

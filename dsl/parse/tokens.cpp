@@ -236,7 +236,9 @@ void mark_unclosed_brackets(std::vector<Token>& tokens) {
 
 /// `with = 1` would be a definition, and not the rest of the line before.
 bool continues_line(const Token& token, const Token& next) {
-  return token.is_one_of("with where then else") && !next.is("=");
+  if (token.kind == Kind::symbol) return token.is_one_of("+ - * / ^ ~");
+  return (token.is_one_of("with where then else") && !next.is("=")) ||
+         (token.is_one_of("and or at total after") && !next.is_one_of("= ["));
 }
 
 std::vector<Token> join_lines(std::vector<Token> tokens) {
@@ -248,7 +250,7 @@ std::vector<Token> join_lines(std::vector<Token> tokens) {
     if (opens(token)) ++depth;
     if (closes(token) && depth > 0) --depth;
     if (token.kind == Kind::line_end && (depth > 0 || after_line_end)) continue;
-    const bool may_continue = after_line_end && joined.size() > 1 && token.kind == Kind::word;
+    const bool may_continue = after_line_end && joined.size() > 1 && token.kind != Kind::file_end;
     if (may_continue && continues_line(token, tokens[i + 1])) joined.pop_back();
     joined.push_back(std::move(token));
   }

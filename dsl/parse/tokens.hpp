@@ -9,6 +9,9 @@
 
 namespace epipipe::dsl {
 
+/// What may follow a number to make it a duration.
+constexpr std::string_view time_units = "hour hours day days week weeks month months year years";
+
 struct Token {
   enum class Kind {
     word,  ///< a name or a keyword: only the grammar can tell

@@ -13,6 +13,7 @@ namespace {
 // The parser and every later pass recurse over the tree, so its depth is bounded here, once.
 constexpr int deepest_nesting = 200;
 constexpr int tallest_tree = 1000;
+constexpr double days_a_year = 365.25;
 constexpr auto split_help = "split it into several definitions, or sum over a dimension";
 
 bool is_named_by_its_token(Expr::Kind kind) {
@@ -52,7 +53,11 @@ void TreeBuilder::leaf() {
 void TreeBuilder::unit() {
   Expr& top = stack_.back().expr;
   top.kind = Expr::Kind::duration;
+  top.text = fmt::format("{} {}", top.number, last_->text);
+  if (last_->text.starts_with("hour")) top.number /= 24;
   if (last_->text.starts_with("week")) top.number *= 7;
+  if (last_->text.starts_with("month")) top.number *= days_a_year / 12;
+  if (last_->text.starts_with("year")) top.number *= days_a_year;
   close();
 }
 

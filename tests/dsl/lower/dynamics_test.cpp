@@ -20,6 +20,12 @@ Vector over_days(int days, const std::function<double(double)>& value) {
 
 }  // namespace
 
+TEST_CASE("a rate that is switched on at one step or date holds over all of it") {
+  const std::string when = GENERATE("t == 3", "t == 2021-03-03", "day_of_year == 62");
+  Trial trial("compartment A\nflow outside -> A total if " + when + " then 100 else 0\noutput A");
+  check_near(trial["A"], {0, 0, 100, 100, 100});
+}
+
 TEST_CASE("each form of flow has its closed form") {
   Trial per_head = flowing("flow f: A -> B at 0.3\noutput f");
   check_near(per_head["A"], over_days(3, [](double t) { return std::exp(-0.3 * t); }), 1e-10);

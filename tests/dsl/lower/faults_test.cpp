@@ -1,3 +1,5 @@
+#include <fmt/core.h>
+
 #include <catch2/catch.hpp>
 
 #include "tests/dsl/lower/trial.hpp"
@@ -19,6 +21,10 @@ const std::vector<Slip> slips{
     {"output y = exq(1)", "unknown-function", 1, 12, "`exp`"},
     {"param a ~ Nromal(0, 1)", "unknown-function", 1, 11, "`Normal`"},
     {"param a with strat = 1", "unknown-option", 1, 14, "`start`"},
+    {"data y\nobserve y ~ dpois(1)", "unknown-function", 2, 13, "Poisson(mean)"},
+    {"observe cases ~ Poisson(1)", "unknown-name", 1, 9, "`data cases`"},
+    {"rate = 0.2 / day", "unknown-name", 1, 14, "/ 1 day"},
+    {stocks + "flow I -> Removed at 1", "unknown-name", 3, 11, "`compartment Removed`"},
     {"a = 1\na = 2", "duplicate-name", 2, 1, "line 1"},
     {"a = b\nb = c + 1\nc = a", "circular-definition", 1, 1, "a -> b -> c -> a"},
     {"i = 1 + convolve(i, Exponential(mean = 2))", "circular-definition", 1, 1, "lags = 1.."},
@@ -79,6 +85,23 @@ TEST_CASE("several faults are reported in one run, and none for what merely read
   } catch (const InputError& error) {
     CHECK(error.diagnostics().size() == 3);
   }
+}
+
+TEST_CASE("a model beyond the limits is refused, however it gets there") {
+  const auto chain = [](const std::string& first, int count, const std::string& pattern) {
+    std::string text = first;
+    for (int i = 1; i <= count; ++i) text += fmt::format(fmt::runtime(pattern), i, i - 1);
+    return text;
+  };
+  const std::string deep = "fn f{0}(x) = 1 + exp(f{1}(x))\n";
+  CHECK(Trial(chain("output y = f900(1)\nfn f0(x) = x\n", 900, deep)).fault().code == "too-large");
+  CHECK(Trial("dim a = 1..4000\ndim b = 1..4000\nx = a * b").fault().code == "too-large");
+  CHECK(Trial("dim a = 1..3000\ndim b = 1..3000\nparam x[a, b]").fault().code == "too-large");
+  CHECK(Trial("dim a = 1..20000\ny[i in a] = sum(j in a: i * j)").fault().code == "too-large");
+  CHECK(Trial(chain("x0 = 1\n", 50'000, "x{0} = x{1}\n")).fault().code == "too-large");
+  // A product that doubles with each line is small as a graph.
+  const std::string stock = "compartment A = 1\ncompartment B\nflow A -> B at r60\nparam r0 in [0, 1]\n";
+  CHECK(Trial(chain(stock, 60, "r{0} = r{1} * r{1}\n")).fault().code.empty());
 }
 
 TEST_CASE("an unused parameter is a warning") {

@@ -146,6 +146,34 @@ TEST_CASE("a row may cover several steps") {
   check_near(irregular["y"], {1, gap, gap, 9, 5, 6, 7});
 }
 
+TEST_CASE("a date with neither count nor trials is a gap, and unknown trials leave the forecast empty") {
+  const std::string law = GENERATE("Binomial(n, p)", "BetaBinomial(trials = n, probability = p, size = 9)");
+  Trial trial("data n, y\nparam p ~ Beta(2, 2)\nobserve y ~ " + law, 3, 2);
+  check_gradient(trial.data("n", {10, gap, 8}).data("y", {3, gap, 4}));
+  check_near(trial["y"], {5, gap, 4, gap, gap}, 1e-9);
+  CHECK(trial.model().warnings().at(0).code == "no-future-trials");
+  CHECK(Trial("data n, y\nobserve y ~ Binomial(n, 0.5)", 2).data("n", {9, gap}).data("y", {3, 4}).fault().code ==
+        "missing-value");
+}
+
+TEST_CASE("data may go on with its own forecast") {
+  Trial chain(
+      "data y with future = predicted\noutput left = 100 - cumsum(y)\n"
+      "observe y ~ Binomial(left[t-1], y[t-1] / (10 * y[1])) where t > 1",
+      2, 2);
+  const Vector left = chain.data("y", {10, 20, 999, 999})["left"];
+  check_near(left, {90, 70, 56, 48.16});
+  for (const double key : {1, 2, 3}) {
+    auto drawn = chain.generate({}, key);
+    check_near(drawn["left"], {90, 70, 70 - drawn["y"][2], 70 - drawn["y"][2] - drawn["y"][3]});
+  }
+
+  Trial pair("data a, b with future = predicted\nobserve b ~ Normal(2 * a, 1)\nobserve a ~ Normal(b[t-1] + 1, 1)", 1,
+             2);
+  check_near(pair.data("a", {1}).data("b", {0, 3}, 0)["b"], {2, 8, 18});
+  CHECK(Trial("data y with future = predicted\nobserve y ~ Normal(y, 1)").fault().code == "circular-definition");
+}
+
 TEST_CASE("values at or under a limit are scored by the distribution function") {
   Trial trial("data y\nparam m ~ Normal(0, 1)\nobserve log(y) ~ Normal(m, 1) with below = 1", 3);
   CHECK(trial.data("y", {0, 1, 2}).log_density() ==

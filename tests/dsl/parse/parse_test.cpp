@@ -109,6 +109,8 @@ TEST_CASE("numbers are correctly rounded") {
 TEST_CASE("every statement parses") {
   for (const auto& [text, tree] :
        Cases{{"", ""},
+             {"time with lead = 1\n  + 12 hours\n  or 2 years - 12 months",
+              "time with lead=(or (+ 1 days:0.5) (- days:730.5 days:365.25))"},
              {"time with unit = week, lead = 11", "time with unit=week with lead=11"},
              {"dim age = young, \"65+\"\ndim lag = 1..n+1\ndim k = -1, 0\ndim site",
               "dim age young text:65+; dim lag (.. 1 (+ n 1)); dim k -1 0; dim site"},
@@ -203,7 +205,10 @@ TEST_CASE("each slip is named with its place and its fix") {
                                             {"phase p = a, b", 15, "expected `from`", "has a start"},
                                             {"flow S -> I", 12, "`at`, `total` or `after`", "per head"},
                                             {"state x = 1", 9, "expected `~`", "definition"},
-                                            {"+ 1", 1, "expected a statement", "end the first with the operator"},
+                                            {"= 1", 1, "expected a statement", "end the first with the operator"},
+                                            {"R0 <- 2", 4, "expected `=`", "with `=`"},
+                                            {"dS/dt = 2", 3, "expected `=`", "flows"},
+                                            {"const N = 1,000,000", 13, "expected a name", "thousands"},
                                             {"}", 1, "closes nothing", "remove"},
                                             {"variant a {\nx = 1", 11, "never closed", "`}`"},
                                             {"variant a { variant b { x = 1 } }", 13, "cannot hold another", "`}`"}}) {
