@@ -17,6 +17,8 @@ Term beta_cdf(Term a, Term b, Term x) { return apply(Op::beta_cdf, a, b, x); }
 Term draw_gamma(Term key, Term shape) { return apply(Op::draw_gamma, key, shape); }
 Term whole_part(Term x) { return apply(Op::floor, x); }
 Term log_choose(Term n, Term k) { return lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1); }
+/// A missing exponent shows in the density's other terms. As a factor it would poison the gradient of a masked step.
+Term log_power(Term exponent, Term log_base) { return guarded_multiply(coalesce(exponent, 0), log_base); }
 /// With a count of 0, the logarithm that would reject such a point drops out of the formula.
 Term unless_negative(Term parameter, Term log_density) {
   return select(less(parameter, 0), -std::numeric_limits<double>::infinity(), log_density);
@@ -153,7 +155,7 @@ Family weibull_family() {
           .log_density =
               [](Term x, P p) {
                 const Term log_ratio = log(x / p[1]);
-                return log(p[0] / p[1]) + guarded_multiply(p[0] - 1, log_ratio) - exp(p[0] * log_ratio);
+                return log(p[0] / p[1]) + log_power(p[0] - 1, log_ratio) - exp(p[0] * log_ratio);
               },
           .centre = [](P p) { return p[1] * exp(lgamma(1 + 1 / p[0])); },
           .information = [](P p) { return square(p[0] / p[1]) * exp(-2 * lgamma(1 + 1 / p[0])); },
@@ -238,9 +240,7 @@ Family binomial_family() {
           .support = Support::count_up_to_first,
           .log_density =
               [](Term x, P p) {
-                // Missing trials show in the coefficient. As a factor they would poison the gradient of a masked step.
-                const Term failures = coalesce(p[0] - x, 0);
-                const Term chances = guarded_multiply(x, log(p[1])) + guarded_multiply(failures, log1p(-p[1]));
+                const Term chances = guarded_multiply(x, log(p[1])) + log_power(p[0] - x, log1p(-p[1]));
                 return unless_negative(p[1] * (1 - p[1]), log_choose(p[0], x) + chances);
               },
           .centre = [](P p) { return p[0] * p[1]; },

@@ -156,6 +156,11 @@ TEST_CASE("a date with neither count nor trials is a gap, and unknown trials lea
         "missing-value");
 }
 
+TEST_CASE("a gap in both an observation and its shape leaves the gradient finite") {
+  Trial trial("data k, y\nparam s > 0 ~ Normal(1, 1)\nobserve y ~ Weibull(shape = k, scale = s)", 3);
+  check_gradient(trial.data("k", {2, gap, 3}).data("y", {1, gap, 2}));
+}
+
 TEST_CASE("data may go on with its own forecast") {
   Trial chain(
       "data y with future = predicted\noutput left = 100 - cumsum(y)\n"
