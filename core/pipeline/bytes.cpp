@@ -1,6 +1,18 @@
 #include "core/pipeline/bytes.hpp"
 
+#include <epipipe/large_tables.hpp>
+#include <istream>
+
 namespace epipipe {
+namespace {
+
+constexpr const char* ends_too_soon = "a cache entry was removed or cut short during the run";
+
+TableDigest joined(const Digest& content, const Digest& origins) {
+  return {content, digest_of(Encoder().plain(content).plain(origins).bytes())};
+}
+
+}  // namespace
 
 Encoder& Encoder::text(std::string_view text) {
   plain(text.size());
@@ -26,28 +38,51 @@ Encoder& Encoder::message(const Diagnostic& message) {
   return text(place.file).plain(place.line).plain(place.column).plain(place.length).text(message.option);
 }
 
-void Encoder::column(const Column& column) {
-  text(column.name).plain(column.kind).texts(column.labels);
-  text({reinterpret_cast<const char*>(column.values.data()), column.values.size() * sizeof(double)});
+void encode_table(const Table& table, const std::function<void(std::string_view, bool)>& take) {
+  for (const bool content : {true, false}) {
+    for (const Column& column : table.columns) {
+      if (content == (column.name == file_column || column.name == line_column)) continue;
+      const size_t size = column.values.size() * sizeof(double);
+      take(Encoder().text(column.name).plain(column.kind).texts(column.labels).plain(size).bytes(), content);
+      take({reinterpret_cast<const char*>(column.values.data()), size}, content);
+    }
+  }
 }
 
-size_t Encoder::table(const Table& table) {
-  const auto is_origin = [](const Column& each) { return each.name == file_column || each.name == line_column; };
-  for (const Column& each : table.columns) {
-    if (!is_origin(each)) column(each);
-  }
-  const size_t content_size = bytes_.size();
-  for (const Column& each : table.columns) {
-    if (is_origin(each)) column(each);
-  }
-  return content_size;
+size_t Decoder::length() {
+  const auto count = plain<size_t>();
+  if (count > remaining_) throw std::out_of_range(ends_too_soon);
+  return count;
 }
 
-std::string_view Decoder::take(size_t count) {
-  if (count > rest_.size()) throw std::out_of_range("a cache entry ends too soon");
-  const std::string_view taken = rest_.substr(0, count);
-  rest_.remove_prefix(count);
-  return taken;
+void Decoder::take(void* target, size_t count) {
+  if (count > remaining_ || !stream_.read(static_cast<char*>(target), static_cast<std::streamsize>(count))) {
+    throw std::out_of_range(ends_too_soon);
+  }
+  remaining_ -= count;
+}
+
+std::string Decoder::text() {
+  std::string text(length(), '\0');
+  take(text.data(), text.size());
+  return text;
+}
+
+/// A long stretch of zeros, as in the column that names the file of each row, is made to take no memory.
+std::vector<double> Decoder::cells() {
+  constexpr size_t stretch = size_t{1} << 19U;
+  const size_t count = length() / sizeof(double);
+  std::vector<double> values;
+  values.reserve(count);
+  while (values.size() < count) {
+    const size_t size = std::min(stretch, count - values.size());
+    values.resize(values.size() + size);
+    const std::span added = std::span(values).last(size);
+    take(added.data(), added.size_bytes());
+    const auto is_zero = [](double cell) { return cell == 0 && !std::signbit(cell); };
+    if (size == stretch && std::ranges::all_of(added, is_zero)) release_pages(added.data(), added.size_bytes());
+  }
+  return values;
 }
 
 std::vector<std::string> Decoder::texts() {
@@ -57,38 +92,35 @@ std::vector<std::string> Decoder::texts() {
 }
 
 Diagnostic Decoder::message() {
-  const auto string = [this] { return std::string(text()); };
-  return {plain<Level>(),
-          string(),
-          string(),
-          string(),
-          Place{string(), plain<uint32_t>(), plain<uint32_t>(), plain<uint32_t>()},
-          string()};
+  return {
+      plain<Level>(), text(), text(), text(), Place{text(), plain<uint32_t>(), plain<uint32_t>(), plain<uint32_t>()},
+      text()};
 }
 
 Table Decoder::table() {
   Table table;
-  while (!rest_.empty()) {
-    Column& column = table.columns.emplace_back(std::string(text()));
+  while (remaining_ > 0) {
+    Column& column = table.columns.emplace_back(text());
     column.kind = plain<Kind>();
     column.labels = texts();
-    const std::string_view cells = text();
-    column.values.resize(cells.size() / sizeof(double));
-    cells.copy(reinterpret_cast<char*>(column.values.data()), column.values.size() * sizeof(double));
+    column.values = cells();
   }
   return table;
 }
 
-TableDigest TableDigest::of(std::string_view bytes, size_t content_size) {
-  const Digest content = digest_of(bytes.substr(0, content_size));
-  if (content_size == bytes.size()) return {content, content};
-  return {content, digest_of(Encoder().plain(content).plain(digest_of(bytes.substr(content_size))).bytes())};
+TableDigest TableDigest::of(std::istream& stream, size_t size, size_t content_size) {
+  const Digest content = digest_of(stream, content_size);
+  return size == content_size ? TableDigest{content, content} : joined(content, digest_of(stream, size - content_size));
 }
 
 TableDigest TableDigest::of(const Table& table) {
-  Encoder encoder;
-  const size_t content_size = encoder.table(table);
-  return of(encoder.bytes(), content_size);
+  Sha256 content;
+  std::optional<Sha256> origins;
+  encode_table(table, [&](std::string_view piece, bool is_content) {
+    (is_content ? content : origins ? *origins : origins.emplace()).add(piece);
+  });
+  const Digest digest = content.finish();
+  return origins ? joined(digest, origins->finish()) : TableDigest{digest, digest};
 }
 
 }  // namespace epipipe

@@ -2,8 +2,8 @@
 // sequences of parts give the same bytes. Numbers have this machine's byte order.
 #pragma once
 
-#include <cstring>
 #include <epipipe/table.hpp>
+#include <functional>
 #include <stdexcept>
 
 #include "core/pipeline/digest.hpp"
@@ -22,41 +22,44 @@ class Encoder {
   Encoder& texts(const std::vector<std::string>& texts);
   Encoder& value(const Value& value);
   Encoder& message(const Diagnostic& message);
-  /// Puts the columns that say where rows were read last, and returns the size of the bytes up to those.
-  size_t table(const Table& table);
 
   std::string& bytes() { return bytes_; }
 
  private:
-  void column(const Column& column);
-
   std::string bytes_;
 };
 
-/// Reads what an Encoder wrote. Throws std::out_of_range if the bytes end too soon.
+/// Gives a table's bytes piece by piece, so that they are never all in memory. The columns that say where rows were
+/// read come last, as the pieces that are no content.
+void encode_table(const Table& table, const std::function<void(std::string_view piece, bool is_content)>& take);
+
+/// Reads what was encoded, from the next `size` bytes of a stream. Throws std::out_of_range if the bytes end too soon.
 class Decoder {
  public:
-  explicit Decoder(std::string_view bytes) : rest_(bytes) {}
+  Decoder(std::istream& stream, size_t size) : stream_(stream), remaining_(size) {}
 
   template <class T>
     requires std::is_trivially_copyable_v<T>
   T plain() {
     T value{};
-    std::memcpy(&value, take(sizeof(T)).data(), sizeof(T));
+    take(&value, sizeof(T));
     return value;
   }
-  std::string_view text() { return take(plain<size_t>()); }
+  std::string text();
   std::vector<std::string> texts();
   Diagnostic message();
   /// Reads to the end of the bytes.
   Table table();
 
-  size_t remaining() const { return rest_.size(); }
+  size_t remaining() const { return remaining_; }
 
  private:
-  std::string_view take(size_t count);
+  size_t length();
+  void take(void* target, size_t count);
+  std::vector<double> cells();
 
-  std::string_view rest_;
+  std::istream& stream_;
+  size_t remaining_;
 };
 
 /// A table is known by two digests. A fit depends on `content` alone, so it survives when rows move within a file.
@@ -64,7 +67,8 @@ struct TableDigest {
   Digest content{};
   Digest whole{};  ///< with the file and line of each row
 
-  static TableDigest of(std::string_view bytes, size_t content_size);
+  /// Of the next `size` bytes, of which the first are content.
+  static TableDigest of(std::istream& stream, size_t size, size_t content_size);
   static TableDigest of(const Table& table);
   bool operator==(const TableDigest&) const = default;
 };

@@ -4,8 +4,8 @@
 
 #include <unistd.h>
 
-#include <epipipe/encoding.hpp>
 #include <fstream>
+#include <sstream>
 
 #include "core/pipeline/files.hpp"
 
@@ -27,36 +27,49 @@ std::map<std::string, Section> decode_sections(Decoder& index) {
   std::map<std::string, Section> sections;
   const auto number = [&index] { return index.plain<size_t>(); };
   for (size_t count = number(); count > 0; --count) {
-    Section& section = sections[std::string(index.text())];
+    Section& section = sections[index.text()];
     section = {number(), number(), number(), number(), index.plain<TableDigest>(), index.texts()};
   }
   return sections;
 }
 
-bool is_intact(const std::map<std::string, Section>& sections, std::string_view body) {
-  return std::all_of(sections.begin(), sections.end(), [body](const auto& entry) {
+bool is_intact(const std::map<std::string, Section>& sections, std::istream& file, size_t body_offset) {
+  return std::all_of(sections.begin(), sections.end(), [&](const auto& entry) {
     const Section& section = entry.second;
-    return TableDigest::of(body.substr(section.offset, section.size), section.content_size) == section.digest;
+    file.seekg(static_cast<std::streamoff>(body_offset + section.offset));
+    return TableDigest::of(file, section.size, section.content_size) == section.digest;
   });
 }
 
 /// Empty, or throws std::out_of_range, if the bytes are not what was stored under this key.
-std::optional<StoredJob> decode_entry(std::string_view bytes, const Digest& key) {
-  Decoder entry(bytes);
+std::optional<StoredJob> decode_entry(const std::filesystem::path& path, const Digest& key) {
+  std::ifstream file(path, std::ios::binary | std::ios::ate);
+  const auto size = static_cast<size_t>(std::max<std::streamoff>(file.tellg(), 0));
+  Decoder entry(file.seekg(0), size);
   if (entry.text() != format) return std::nullopt;
-  const std::string_view index_bytes = entry.text();
-  Decoder index(index_bytes);
+  const std::string index_bytes = entry.text();
+  std::istringstream index_stream(index_bytes);
+  Decoder index(index_stream, index_bytes.size());
   if (entry.plain<Digest>() != digest_of(index_bytes) || index.plain<Digest>() != key) return std::nullopt;
 
-  StoredJob job{.status = index.plain<Status>(), .body_offset = bytes.size() - entry.remaining()};
+  StoredJob job{.status = index.plain<Status>(), .body_offset = size - entry.remaining()};
   job.run = index.plain<uint64_t>();
   job.seconds = index.plain<double>();
   for (auto count = index.plain<size_t>(); count > 0; --count) job.messages.push_back(index.message());
   job.tables = decode_sections(index);
   job.files = decode_sections(index);
-  const std::string_view body = bytes.substr(job.body_offset);
-  if (!is_intact(job.tables, body) || !is_intact(job.files, body)) return std::nullopt;
+  if (!is_intact(job.tables, file, job.body_offset) || !is_intact(job.files, file, job.body_offset))
+    return std::nullopt;
   return job;
+}
+
+Section section_of(const Table& table, size_t offset) {
+  Section section{offset, 0, 0, table.rows(), TableDigest::of(table), table.names()};
+  encode_table(table, [&section](std::string_view piece, bool is_content) {
+    section.size += piece.size();
+    if (is_content) section.content_size = section.size;
+  });
+  return section;
 }
 
 }  // namespace
@@ -69,6 +82,11 @@ std::string StoredJob::read(const Section& section) const {
     throw std::runtime_error("the cache entry `" + path + "` was removed or cut short during the run");
   }
   return bytes;
+}
+
+Table StoredJob::read_table(const Section& section) const {
+  std::ifstream file(path, std::ios::binary);
+  return Decoder(file.seekg(static_cast<std::streamoff>(body_offset + section.offset)), section.size).table();
 }
 
 Cache::Cache(std::filesystem::path root, uint64_t run, bool force) : root_(std::move(root)), run_(run), force_(force) {}
@@ -85,14 +103,12 @@ CacheLookup Cache::find(const Digest& key) const {
   std::error_code error;
   if (!std::filesystem::exists(path, error)) return {};
   try {
-    std::optional<StoredJob> job = decode_entry(read_binary_file(path), key);
+    std::optional<StoredJob> job = decode_entry(path, key);
     if (!job) return {.damaged = true};
     if (job->run != run_ && (force_ || !job->usable())) return {};
     job->path = path;
     return {std::move(job)};
   } catch (const std::out_of_range&) {
-    return {.damaged = true};
-  } catch (const InputError&) {
     return {.damaged = true};
   }
 }
@@ -101,25 +117,12 @@ StoredJob Cache::store(const Digest& key, JobResult result, double seconds) cons
   StoredJob job{.status = result.status, .messages = std::move(result.messages), .path = root_ / format / hex(key)};
   job.run = run_;
   job.seconds = seconds;
-  std::vector<std::string> bodies;
   size_t offset = 0;
-  const auto add = [&](std::string bytes, size_t content_size) {
-    Section section{offset, bytes.size(), content_size, 0, TableDigest::of(bytes, content_size)};
+  for (const auto& [name, table] : result.tables) offset += (job.tables[name] = section_of(table, offset)).size;
+  for (const auto& [name, bytes] : result.files) {
+    const Digest digest = digest_of(bytes);
+    job.files[name] = {offset, bytes.size(), bytes.size(), 0, {digest, digest}};
     offset += bytes.size();
-    bodies.push_back(std::move(bytes));
-    return section;
-  };
-  for (auto& [name, table] : result.tables) {
-    Encoder encoder;
-    const size_t content_size = encoder.table(table);
-    Section& section = job.tables[name] = add(std::move(encoder.bytes()), content_size);
-    section.rows = table.rows();
-    section.columns = table.names();
-    table = {};
-  }
-  for (auto& [name, bytes] : result.files) {
-    const size_t size = bytes.size();
-    job.files[name] = add(std::move(bytes), size);
   }
 
   Encoder index;
@@ -135,7 +138,10 @@ StoredJob Cache::store(const Digest& key, JobResult result, double seconds) cons
   try {
     FileWriter file(partial);
     file.write(head.bytes());
-    for (const std::string& body : bodies) file.write(body);
+    for (const auto& [name, table] : result.tables) {
+      encode_table(table, [&file](std::string_view piece, bool /*is_content*/) { file.write(piece); });
+    }
+    for (const auto& [name, bytes] : result.files) file.write(bytes);
     file.close();
   } catch (const std::system_error&) {
     unlink(partial.c_str());

@@ -27,7 +27,7 @@ struct StoredJob {
 
   bool usable() const { return status == Status::ok || status == Status::not_converged; }
   std::string read(const Section& section) const;
-  Table read_table(const Section& section) const { return Decoder(read(section)).table(); }
+  Table read_table(const Section& section) const;
 };
 
 struct CacheLookup {

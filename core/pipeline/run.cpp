@@ -21,9 +21,8 @@ namespace fs = std::filesystem;
 void write_table(const StepResult& step, const std::string& name, const fs::path& path) {
   Table blank;
   for (const std::string& column : step.column_names(name)) blank.columns.emplace_back(column);
-  const std::string header = to_csv(blank);
   FileWriter file(path);
-  file.write(header);
+  file.write(to_csv(blank));
   for (const JobRecord& job : step.jobs) {
     const auto section = job.result.tables.find(name);
     if (section == job.result.tables.end() || section->second.rows == 0) continue;
@@ -31,7 +30,7 @@ void write_table(const StepResult& step, const std::string& name, const fs::path
     std::erase_if(part.columns, std::mem_fn(&Column::hidden));
     Table rows = job.keys.empty() ? Table{} : blank;
     append_part(rows, job.keys, std::move(part));
-    file.write(std::string_view(to_csv(rows)).substr(header.size()));
+    write_csv_rows(rows, [&file](std::string_view block) { file.write(block); });
   }
   file.close();
 }

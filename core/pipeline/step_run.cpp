@@ -1,6 +1,7 @@
 #include "core/pipeline/step_run.hpp"
 
 #include <chrono>
+#include <epipipe/encoding.hpp>
 #include <epipipe/random.hpp>
 
 #include "core/pipeline/job_folder.hpp"
@@ -27,7 +28,13 @@ std::shared_ptr<const Table> whole_table(const StoredJob& job, const std::string
   return found != job.tables.end() ? std::make_shared<Table>(job.read_table(found->second)) : nullptr;
 }
 
+/// A database in use has its latest rows in a write-ahead log beside it. The log is read first: rows only move from
+/// it into the file, so none can slip between the two digests.
 void identify(Source& source, const RunContext& context) {
+  check_file_size(source.path, source.bytes);
+  std::error_code error;
+  const std::string log = std::filesystem::canonical(source.path, error).string() + "-wal";
+  if (std::filesystem::is_regular_file(log, error)) source.log_sha256 = hex(context.file_digest(log));
   source.sha256 = hex(context.file_digest(source.path));
   if (source.pin.empty() || source.pin == source.sha256) return;
   throw InputError(Diagnostic{.code = "altered-download",
@@ -167,7 +174,9 @@ Digest StepRun::cache_key(size_t job, bool with_origins) const {
   key.text(step_.name()).plain(context_.seed);
   for (const auto& [name, value] : keys(job)) key.text(name).value(value);
   key.value(recipe.options).plain(recipe.model ? recipe.model->digest : Digest{});
-  if (const std::optional<Source>& source = result_.jobs[job].source) key.text(source->path).text(source->sha256);
+  if (const std::optional<Source>& source = result_.jobs[job].source) {
+    key.text(source->path).text(source->sha256).text(source->log_sha256);
+  }
   if (const std::optional<Cutoff>& cutoff = step_.definition.cutoff) {
     key.plain(cutoff->origin).plain(cutoff->today).text(cutoff->release_column);
   }
@@ -251,9 +260,10 @@ JobResult StepRun::compute(size_t job) const {
   if (step_.use.kind == StepKind::scenario) return run_scenario_job(model_job(job));
   const std::optional<Source>& source = jobs_[job].recipe.source;
   if (!source || source->origin != Origin::absent) return call_plugin(job);
-  return {
-      .tables = {{"table", {}}},
-      .messages = {remark(Level::note, "absent-file", "going on without the optional file `" + source->file + '`')}};
+  if (source->is_needless) return {.tables = {{"table", {}}}};
+  return {.tables = {{"table", {}}},
+          .messages = {remark(Level::note, "absent-file", "going on without the optional file `" + source->file + '`',
+                              step_.common["about"].text)}};
 }
 
 JobResult StepRun::failure(std::vector<Diagnostic> reasons) const {

@@ -1,6 +1,7 @@
 #include "core/plugin/call.hpp"
 
 #include <deque>
+#include <epipipe/large_tables.hpp>
 #include <mutex>
 #include <stdexcept>
 
@@ -50,11 +51,15 @@ void check_column(const epi_column* column, size_t rows) {
   require(std::none_of(column->values, column->values + rows, stray), "it made a cell that is no label or date");
 }
 
-Table checked_table(const epi_table* table) {
+void check_table(const epi_table* table) {
   require(
       table != nullptr && table->size >= sizeof(epi_table) && (table->columns != nullptr || table->column_count == 0),
       "it described a table incompletely");
   for (size_t i = 0; i < table->column_count; ++i) check_column(table->columns[i], table->row_count);
+}
+
+Table checked_table(const epi_table* table) {
+  check_table(table);
   return from_c(*table);
 }
 
@@ -158,6 +163,13 @@ class Call {
     guarded(job, [=](Call& call) { call.result_.job.tables[checked_name(name)] = checked_table(table); });
   }
 
+  static void move_table(const epi_job* job, const char* name, Table* table) {
+    guarded(job, [=](Call& call) {
+      check_table(CTable(*table).get());
+      call.result_.job.tables[checked_name(name)] = std::move(*table);
+    });
+  }
+
   static void emit_file(const epi_job* job, const char* name, const char* bytes, size_t count) {
     guarded(job, [=](Call& call) { call.result_.job.files[checked_name(name)].assign(bytes, count); });
   }
@@ -190,6 +202,7 @@ class Call {
   }
 
   static const void* view(const epi_job* job, const char* name, const char** reason) {
+    if (name != nullptr && name == std::string_view(TableMover::view)) return &host(job).mover_;
     const CallRequest& request = host(job).request_;
     ViewLookup lookup{.reason = "only a back-end has a model"};
     // Not under the lock: building a view may take a while, and may ask another back-end for its likelihood.
@@ -240,6 +253,7 @@ class Call {
   std::deque<std::string> reasons_;
   std::vector<const epi_input*> input_pointers_;
   epi_job job_{};
+  TableMover mover_{move_table, &job_};
 
   std::mutex mutex_;
   CallResult result_;

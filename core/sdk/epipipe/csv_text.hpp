@@ -52,7 +52,10 @@ class CellWriter {
 
 /// UTF-8 with commas, ISO dates and numbers that read back exactly. Hidden columns are left out. Text that a
 /// spreadsheet would run as a formula gets an apostrophe in front, which the CSV connector takes off again.
-inline std::string csv_text(const Table& table) {
+/// `write` gets the header, if it is wanted, and then the rows, some at a time.
+template <class Write>
+void write_csv_text(const Table& table, bool with_header, const Write& write) {
+  constexpr size_t block_size = size_t{1} << 16U;
   std::vector<csv_detail::CellWriter> writers;
   std::vector<std::string> header;
   for (const Column& column : table.columns) {
@@ -60,8 +63,8 @@ inline std::string csv_text(const Table& table) {
     writers.emplace_back(column);
     header.push_back(csv_detail::field(column.name));
   }
-  if (writers.empty()) return {};
-  std::string out = join(header, ",") + '\n';
+  if (writers.empty()) return;
+  std::string out = with_header ? join(header, ",") + '\n' : "";
   for (size_t row = 0; row < table.rows(); ++row) {
     const size_t start = out.size();
     for (auto& writer : writers) {
@@ -71,8 +74,17 @@ inline std::string csv_text(const Table& table) {
     out.pop_back();
     // Most readers skip an empty line, which is what the empty cell of a single column would be.
     out += out.size() == start ? "\"\"\n" : "\n";
+    if (out.size() < block_size) continue;
+    write(out);
+    out.clear();
   }
-  return out;
+  write(out);
+}
+
+inline std::string csv_text(const Table& table) {
+  std::string text;
+  write_csv_text(table, true, [&text](std::string_view block) { text += block; });
+  return text;
 }
 
 }  // namespace epipipe
