@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <epipipe/names.hpp>
 #include <epipipe/stack.hpp>
 
 #include "core/options/definition_file.hpp"
@@ -123,8 +124,21 @@ void print_estimates(const StepResult& step, bool fitted) {
 }  // namespace
 
 std::string reader_of(const std::string& file, const Registry& registry) {
-  for (const epi_component* connector : registry.components(EPI_CONNECTOR)) {
-    if (file.ends_with('.' + std::string(connector->name))) return connector->name;
+  constexpr std::array<std::pair<const char*, const char*>, 6> synonyms{{{".xlsm", "xlsx"},
+                                                                         {".jsonl", "json"},
+                                                                         {".ndjson", "json"},
+                                                                         {".db", "sqlite"},
+                                                                         {".db3", "sqlite"},
+                                                                         {".sqlite3", "sqlite"}}};
+  std::string unpacked = name_key(file);
+  if (unpacked.ends_with(".gz")) unpacked.resize(unpacked.size() - 3);
+  for (const std::string& name : {file, unpacked}) {
+    for (const epi_component* connector : registry.components(EPI_CONNECTOR)) {
+      if (name.ends_with('.' + std::string(connector->name))) return connector->name;
+    }
+  }
+  for (const auto& [extension, connector] : synonyms) {
+    if (unpacked.ends_with(extension)) return connector;
   }
   return "csv";
 }

@@ -5,7 +5,7 @@
 
 namespace epipipe::cli {
 
-/// A connector that is named like the file's extension, else `csv`.
+/// A connector that is named like the file's extension, or like another of the same format; else `csv`.
 std::string reader_of(const std::string& file, const Registry& registry);
 
 /// The model that the command line names, with its variants. Throws InputError.

@@ -1,3 +1,4 @@
+#include <epipipe/large_tables.hpp>
 #include <epipipe/plugin.hpp>
 
 #include "steps.hpp"
@@ -9,12 +10,12 @@ namespace {
 template <Table (*step)(const Job&, const Table&)>
 void transform(const Job& job) {
   const Table table = only_table(job, "from");
-  job.emit(table.columns.empty() ? Table{} : step(job, table));
+  emit_moved(job, table.columns.empty() ? Table{} : step(job, table));
 }
 
 template <Table (*step)(const Job&)>
 void make(const Job& job) {
-  job.emit(step(job));
+  emit_moved(job, step(job));
 }
 
 Component step(const char* name, const char* help, void (*run)(const Job&), std::vector<Option> options) {
@@ -104,6 +105,17 @@ std::vector<Component> reshaping_steps() {
 
 std::vector<Component> series_steps() {
   return {
+      step("count", "Turns a line list, a row for each case, into daily counts or their releases", transform<count>,
+           {from,
+            along,
+            by_series,
+            {"released", EPI_OPTION_TEXT, nullptr,
+             "the column of report dates; then each day is a release of all counts"},
+            {"length", EPI_OPTION_DURATION, nullptr, "how far back a release goes; default: to the first date"},
+            {"sum", EPI_OPTION_TEXT, nullptr, "a column that says how many cases a row is; default: one"},
+            {"into", EPI_OPTION_TEXT, R"("cases")", "the name of the column of counts"},
+            {"start", EPI_OPTION_DATE, nullptr, "the first date; default: that of the first case"},
+            {"end", EPI_OPTION_DATE, nullptr, "the last date and release; default: the latest in the table"}}),
       step("difference", "Turns running totals into new counts", transform<difference>,
            {from,
             series_columns,

@@ -23,6 +23,9 @@ Table pivot(const Job& job, const Table& table);
 // aggregate.cpp
 Table aggregate(const Job& job, const Table& table);
 
+// count.cpp
+Table count(const Job& job, const Table& table);
+
 // series.cpp
 Table difference(const Job& job, const Table& table);
 Table cumulate(const Job& job, const Table& table);
