@@ -35,6 +35,7 @@ std::string job_counts(const RunOutcome& outcome) {
 
 Diagnostic nothing_written(const Plan& plan, const RunOutcome& outcome, const fs::path& out) {
   Diagnostic note{.level = Level::note,
+                  .code = "nothing-written",
                   .headline = "no results were written; any earlier ones in `" + out.string() + "` are unchanged"};
   for (size_t i = 0; i < outcome.steps.size(); ++i) {
     // Such a step was made from the command line, so there is no file in which to follow the advice above.
@@ -77,7 +78,10 @@ SlurmOptions slurm_options(const Arguments& arguments) {
 Session::Session(const Arguments& arguments, Console& console)
     : arguments_(arguments),
       console_(console),
-      toolkit_{.compile = dsl::compile, .evaluate_rows = dsl::evaluate_rows, .version = EPIPIPE_VERSION},
+      toolkit_{.compile = dsl::compile,
+               .describe = dsl::describe,
+               .evaluate_rows = dsl::evaluate_rows,
+               .version = EPIPIPE_VERSION},
       options_{arguments.out.value_or(default_out(arguments)), thread_count(arguments), arguments.seed,
                arguments.force} {
   if (options_.out.empty()) {
@@ -119,6 +123,10 @@ RunObserver Session::observer(const Plan& plan) {
     const Step* step = index < plan.steps().size() ? &plan.steps()[index] : nullptr;
     if (step != nullptr && step->runs_model() && step->is_hidden()) {
       std::erase_if(notices, [](const Notice& notice) { return notice.diagnostic.level == Level::note; });
+    }
+    // Among the variants of a whole pipeline, this note cannot say which it means.
+    if (!is_model_file(plan.pipeline().file)) {
+      std::erase_if(notices, [](const Notice& notice) { return notice.diagnostic.code == "dropped-parameter"; });
     }
     std::string message = name;
     for (const Notice& notice : notices) message += notice.diagnostic.headline;

@@ -47,4 +47,26 @@ std::map<std::string, std::string> Project::results() const {
   return files;
 }
 
+Project project_with_action() {
+  return Project(R"(
+[steps.actions]
+use = "table"
+rows = [{ place = "a", act = "none" }, { place = "b", act = "{action}" }]
+[steps.sums]
+use = "probe"
+from = "counts"
+each = "actions"
+job_keys = "place"
+action = "{act}"
+[steps.next]
+use = "probe"
+from = "sums"
+each = "place"
+[steps.all]
+use = "probe"
+from = "sums"
+)",
+                 "[params]\naction = 'none'\n");
+}
+
 }  // namespace epipipe::test

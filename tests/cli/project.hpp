@@ -32,4 +32,8 @@ class Project : public Scratch {
   std::map<std::string, std::string> results() const;
 };
 
+/// `sums` has a job for each place, and that of place b does what the parameter `action` says. `next` reads each of
+/// them, and `all` both.
+Project project_with_action();
+
 }  // namespace epipipe::test

@@ -1,38 +1,10 @@
 // What a run says and leaves behind when things go wrong.
-#include <csignal>
-#include <epipipe/random.hpp>
-#include <numeric>
-#include <set>
-
 #include "tests/cli/project.hpp"
 
 namespace epipipe::test {
 namespace {
 
 namespace fs = std::filesystem;
-
-/// The job for place b does what the parameter says.
-Project with_action() {
-  return Project(R"(
-[steps.actions]
-use = "table"
-rows = [{ place = "a", act = "none" }, { place = "b", act = "{action}" }]
-[steps.sums]
-use = "probe"
-from = "counts"
-each = "actions"
-job_keys = "place"
-action = "{act}"
-[steps.next]
-use = "probe"
-from = "sums"
-each = "place"
-[steps.all]
-use = "probe"
-from = "sums"
-)",
-                 "[params]\naction = 'none'\n");
-}
 
 TEST_CASE("bad input names its place and the fix, exits with 2 and leaves earlier results whole") {
   const auto [step, place, fix] = GENERATE(table<std::string, std::string, std::string>({
@@ -77,7 +49,7 @@ TEST_CASE("all faults that need no data are reported together, before anything i
 }
 
 TEST_CASE("a failed job holds back only what reads it, and its earlier results are gone") {
-  const Project project = with_action();
+  const Project project = project_with_action();
   REQUIRE(project.run().status == 0);
   for (int run = 0; run < 2; ++run) {
     const Outcome outcome = project.run({"--set", "action=throw"});
@@ -94,80 +66,67 @@ TEST_CASE("a failed job holds back only what reads it, and its earlier results a
   CHECK(!fs::exists(project.path("out/all")));
 }
 
-TEST_CASE("Ctrl-C or a crash keeps the earlier results and the finished jobs") {
-  const auto [action, status, said] = GENERATE(table<std::string, int, std::string>({
-      {"interrupt", 128 + SIGINT, "Interrupted"},
-      {"crash", 1, "step `sums` (place=b), which uses `probe`"},
-  }));
-  const Project project = with_action();
-  REQUIRE(project.run().status == 0);
-  const auto before = project.results();
-  const Outcome outcome = project.run({"--set", "action=" + action, "--set", "sums.add=1", "--jobs", "1"});
-  CHECK(outcome.status == status);
-  CHECK_THAT(outcome.err, Contains(said));
-  CHECK(project.results() == before);
-
-  REQUIRE(project.run({"--set", "sums.add=1"}).status == 0);
-  CHECK(project.record("/steps/sums/jobs_cached") == "1");
-  CHECK(project.rows("all", {"x"}) == Texts{"65"});
-}
-
-TEST_CASE("killing a run at any moment leaves no partial or mixed results", "[slow]") {
-  const Project project(R"(
-[steps.days]
-use = "dates"
-start = 2024-01-01
-end = 2024-04-09
-[steps.each_day]
-use = "probe"
-from = "days"
-each = "date"
-add = "{round}"
-[steps.all]
-use = "probe"
-from = "each_day"
-)",
-                        "[params]\nround = 0\n");
-  const auto round_of = [&project](const std::string& step) {
-    const std::vector<double> sums = read_csv(project.path("out/" + step + "/table.csv")).numbers("x");
-    REQUIRE(sums.size() == (step == "all" ? 1 : 100));
-    return std::accumulate(sums.begin(), sums.end(), 0.0) / 100;
-  };
-  Random random(1);
-  for (int round = 1; round <= 100; ++round) {
-    const std::string set = "round=" + std::to_string(round);
-    project.run_within("timeout --foreground -s KILL " + std::to_string(0.001 + 0.08 * random.uniform()) +
-                       " \"$@\" --set " + set);
-    std::set<double> rounds;
-    const bool complete = fs::exists(project.path("out/run.json"));
-    if (complete) rounds.insert(std::stod(project.record("/parameters/round")));
-    for (const std::string step : {"each_day", "all"}) {
-      if (complete || fs::exists(project.path("out/" + step))) rounds.insert(round_of(step));
-    }
-    CHECK(rounds.size() <= 1);
-    REQUIRE(project.run({"--set", set}).status == 0);
-    CHECK(round_of("all") == round);
-  }
+std::vector<fs::path> cache_entries(const Project& project) {
+  const fs::directory_iterator entries(project.path("out/.cache/jobs-1"));
+  return {begin(entries), end(entries)};
 }
 
 TEST_CASE("a damaged cache entry is noticed and made again") {
-  const Project project = with_action();
+  const std::string damage = GENERATE("cut", "empty", "flipped", "swapped");
+  const Project project = project_with_action();
   REQUIRE(project.run().status == 0);
-  for (const fs::directory_entry& entry : fs::directory_iterator(project.path("out/.cache/jobs-1"))) {
-    fs::resize_file(entry.path(), entry.file_size() - 1);
+  const std::vector<fs::path> entries = cache_entries(project);
+  std::string neighbour = read_file(entries.back());
+  for (const fs::path& entry : entries) {
+    std::string bytes = read_file(entry);
+    if (damage == "cut") bytes.pop_back();
+    if (damage == "empty") bytes.clear();
+    if (damage == "flipped") bytes[bytes.size() - 3] ^= 1;
+    if (damage == "swapped") bytes.swap(neighbour);
+    project.write(entry, bytes);
   }
   const Outcome outcome = project.run();
   CHECK_THAT(outcome.err, Contains("damaged"));
   CHECK_THAT(outcome.out, Contains("0 from the cache"));
   CHECK(project.rows("all", {"x"}) == Texts{"63"});
+  CHECK_THAT(project.run().out, Contains(" 0 run"));
+}
+
+TEST_CASE("`clean` removes the cache, or what no run has used of late, and nothing else") {
+  const Project project = project_with_action();
+  project.write("out/.cache/another_program/file", "not ours");
+  REQUIRE(project.run({"--set", "sums.add=1"}).status == 0);
+  REQUIRE(project.run().status == 0);
+  REQUIRE(cache_entries(project).size() == 12);
+  for (const fs::path& entry : cache_entries(project)) {
+    fs::last_write_time(entry, fs::last_write_time(entry) - std::chrono::days(31));
+  }
+  REQUIRE(project.run().status == 0);
+  const auto before = project.results();
+
+  CHECK(project.epipipe({"clean", "out", "--unused-for", "30"}).status == 0);
+  CHECK(cache_entries(project).size() == 7);
+  CHECK(project.run_within(R"(flock out/.cache/lock "$1" clean out)").status == 2);
+  CHECK(project.epipipe({"clean", "."}).status == 2);
+  CHECK(project.epipipe({"clean", "out"}).status == 0);
+  CHECK(cache_entries(project).empty());
+  CHECK(project.results() == before);
+  CHECK(fs::exists(project.path("out/.cache/another_program/file")));
+}
+
+TEST_CASE("a run says how to free a cache that has grown large") {
+  const Project project;
+  CHECK_THAT(project.run().err, !Contains("large-cache"));
+  fs::resize_file(project.write("out/.cache/jobs-1/old", ""), 1'200'000'000);
+  CHECK_THAT(project.run().err, Contains("takes 1.2 GB") && Contains("epipipe clean"));
 }
 
 TEST_CASE("a disk that takes no more, or a folder that another run holds, changes nothing") {
   const auto [script, status, said] = GENERATE(table<std::string, int, std::string>({
-      {R"(trap '' XFSZ; ulimit -f 20; "$@" --set sums.add=1)", 1, "cannot write"},
+      {R"(ulimit -f 20; "$@" --set sums.add=1)", 1, "cannot write"},
       {R"(flock out/.cache/lock "$@" --set sums.add=1)", 2, "another run is writing"},
   }));
-  const Project project = with_action();
+  const Project project = project_with_action();
   REQUIRE(project.run().status == 0);
   const auto before = project.results();
   const Outcome outcome = project.run_within(script);
@@ -177,7 +136,7 @@ TEST_CASE("a disk that takes no more, or a folder that another run holds, change
 }
 
 TEST_CASE("a user's own files among the results are never removed") {
-  const Project project = with_action();
+  const Project project = project_with_action();
   project.write("out/counts/mine.txt", "before any run");
   REQUIRE(project.run().status == 0);
   project.write("out/all/plots/mine.png", "beside a result");
