@@ -28,13 +28,47 @@ std::string only_file(const std::string& folder, const std::string& extension) {
   return found.front();
 }
 
+/// Returns the prefix.
+std::string install_and_move(const Scratch& scratch) {
+  succeed({"cmake", "--install", build_tree(), "--prefix", scratch.path("first")}, scratch.path());
+  fs::rename(scratch.path("first"), scratch.path("mövéd here"));
+  return scratch.path("mövéd here");
+}
+
+/// Into `built`. The compiler is another than the program's: nothing but the C interface joins the two.
+void build_plugin(const std::string& source, const std::string& prefix, const std::string& compiler,
+                  const std::string& folder) {
+  succeed({"cmake", "-G", "Ninja", "-S", source, "-B", "built", "-DCMAKE_PREFIX_PATH=" + prefix, compiler}, folder);
+  succeed({"cmake", "--build", "built"}, folder);
+}
+
+/// What `new plugin` makes passes its checks, and agrees with `nuts` on the boarding-school model.
+void check_new_backend(const std::string& prefix, const std::string& compiler) {
+  const Scratch scratch;
+  const std::string folder = scratch.path();
+  const std::string program = prefix + "/bin/epipipe";
+  succeed({program, "new", "model", "flu"}, folder);
+  succeed({program, "new", "plugin", "mine"}, folder);
+  build_plugin("mine", prefix, "-DCMAKE_CXX_COMPILER=" + compiler, folder);
+  CHECK_THAT(succeed({program, "plugins", "--check", "built/mine.so"}, folder).out, Contains("7 checks: 7 ok"));
+  for (const char* backend : {"mine", "nuts"}) {
+    succeed({program, "fit", "flu.epi", "--data", "flu.csv", "--plugin", "built/mine.so", "--backend", backend, "--out",
+             std::string("by_") + backend},
+            folder);
+  }
+  for (const char* name : {"beta", "gamma", "phi_inv"}) {
+    const Csv mine = read_csv(scratch.path("by_mine/fit/summary.csv")).where({{"variable", name}});
+    const Csv nuts = read_csv(scratch.path("by_nuts/fit/summary.csv")).where({{"variable", name}});
+    const double error = std::hypot(mine.number("mcse_mean"), nuts.number("mcse_mean"));
+    CHECK(mine.number("mean") == Approx(nuts.number("mean")).margin(4 * error));
+  }
+}
+
 }  // namespace
 
 TEST_CASE("an installation can be moved, and finds its plugins and shipped files by name") {
   const Scratch scratch;
-  succeed({"cmake", "--install", build_tree(), "--prefix", scratch.path("first")}, scratch.path());
-  fs::rename(scratch.path("first"), scratch.path("mövéd here"));
-  const std::string program = scratch.path("mövéd here/bin/epipipe");
+  const std::string program = install_and_move(scratch) + "/bin/epipipe";
   succeed({program, "check", "rt"}, scratch.path());
   succeed({program, "run", "slovenia", "--only", "mobility"}, scratch.path());
   CHECK(read_csv(scratch.path("results/slovenia/mobility/table.csv")).rows.size() > 200);
@@ -88,24 +122,33 @@ TEST_CASE("the packages run a pipeline, and a new plugin built against them fits
   succeed({"tar", "-xf", only_file(folder, ".gz"), "-C", "archive", "--strip-components=1"}, folder);
   succeed({scratch.path("archive/bin/epipipe"), "new", "model", "flu"}, folder);
 
-  // Another compiler than the package's, if there is one: nothing but the C interface joins the two.
-  const bool has_clang = run_command({"sh", "-c", "command -v clang++"}).status == 0;
-  succeed({program, "new", "plugin", "mine"}, folder);
-  succeed({"cmake", "-G", "Ninja", "-S", "mine", "-B", "mine/build", "-DCMAKE_PREFIX_PATH=" + scratch.path("root/usr"),
-           has_clang ? "-DCMAKE_CXX_COMPILER=clang++" : "-DCMAKE_CXX_COMPILER=c++"},
-          folder);
-  succeed({"cmake", "--build", "mine/build"}, folder);
-  for (const char* backend : {"mine", "nuts"}) {
-    succeed({program, "fit", "flu.epi", "--data", "flu.csv", "--plugin", "mine/build/mine.so", "--backend", backend,
-             "--out", std::string("by_") + backend},
-            folder);
-  }
-  for (const char* name : {"beta", "gamma", "phi_inv"}) {
-    const Csv mine = read_csv(scratch.path("by_mine/fit/summary.csv")).where({{"variable", name}});
-    const Csv nuts = read_csv(scratch.path("by_nuts/fit/summary.csv")).where({{"variable", name}});
-    const double error = std::hypot(mine.number("mcse_mean"), nuts.number("mcse_mean"));
-    CHECK(mine.number("mean") == Approx(nuts.number("mean")).margin(4 * error));
-  }
+  check_new_backend(scratch.path("root/usr"), "clang++");
+}
+
+TEST_CASE("plugins that clang builds against a moved installation keep the rules and work", "[slow]") {
+  const std::string version = GENERATE("", "-16");
+  const Scratch scratch;
+  const std::string prefix = install_and_move(scratch);
+  check_new_backend(prefix, "clang++" + version);
+
+  const std::string program = prefix + "/bin/epipipe";
+  const std::string examples = prefix + "/share/epipipe/examples/";
+  build_plugin(examples + "fixed_width", prefix, "-DCMAKE_C_COMPILER=clang" + version, scratch.path());
+  const std::string check = succeed({program, "plugins", "--check", "built/fixed_width.so", "--data",
+                                     examples + "fixed_width/sample/counts.txt"},
+                                    scratch.path())
+                                .out;
+  CHECK_THAT(check, Contains("7 checks: 7 ok"));
+  std::vector<std::string> run{program, "run", examples + "fixed_width/pipeline.toml", "--plugin",
+                               "built/fixed_width.so"};
+  succeed(run, scratch.path());
+  CHECK(read_file(scratch.path("results/pipeline/counts/table.csv")) ==
+        "date,admissions\n2024-02-27,12\n2024-02-28,15\n2024-02-29,\n2024-03-01,100021\n2024-03-02,30\n");
+  scratch.write("data/counts.txt", "20230228     1\r\n20230229     2\r\n");
+  run.insert(run.end(), {"--data", "data"});
+  const Outcome refused = run_command(run, scratch.path());
+  CHECK(refused.status == 2);
+  CHECK_THAT(refused.err, Contains("counts.txt:2"));
 }
 
 }  // namespace epipipe::test
