@@ -4,6 +4,8 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include "cli/explanations.hpp"
+
 namespace epipipe::cli {
 namespace {
 
@@ -16,11 +18,6 @@ size_t terminal_width() {
   constexpr size_t usual = 80;
   winsize size{};
   return ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : usual;
-}
-
-size_t width_of(const std::string& text) {
-  const auto begins_character = [](unsigned char byte) { return (byte & 0xC0U) != 0x80U; };
-  return static_cast<size_t>(std::count_if(text.begin(), text.end(), begins_character));
 }
 
 std::string context_of(const std::string& step, std::vector<std::string> jobs) {
@@ -42,6 +39,14 @@ Console::Console() : renderer_(wants_colour(STDERR_FILENO)), is_terminal_(is_ter
 void Console::write(const Diagnostic& diagnostic, const std::string& context) {
   clear_progress();
   to_standard_error(renderer_.render(diagnostic, context) + '\n');
+  // A slip on the command line has said all there is to say.
+  if (diagnostic.level == Level::error && first_error_.empty() && diagnostic.code != "invalid-argument")
+    first_error_ = diagnostic.code;
+}
+
+void Console::point_to_explanation() const {
+  if (is_terminal_ && find_explanation(first_error_) != nullptr)
+    to_standard_error("`epipipe explain " + first_error_ + "` says more.\n");
 }
 
 void Console::say(const std::vector<Diagnostic>& diagnostics) {
@@ -82,12 +87,12 @@ void print_columns(const std::vector<std::vector<std::string>>& rows, size_t tex
   std::vector<size_t> widths;
   for (const std::vector<std::string>& row : rows) {
     widths.resize(std::max(widths.size(), row.size()));
-    for (size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], width_of(row[i]));
+    for (size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], characters(row[i]).size());
   }
   for (const std::vector<std::string>& row : rows) {
     std::string line(indent);
     for (size_t i = 0; i < row.size(); ++i) {
-      const std::string padding(widths[i] - width_of(row[i]), ' ');
+      const std::string padding(widths[i] - characters(row[i]).size(), ' ');
       line += (i < text_columns ? row[i] + padding : padding + row[i]) + "  ";
     }
     fmt::print("{}\n", printable(line.substr(0, line.find_last_not_of(' ') + 1)));

@@ -16,6 +16,9 @@ class Console {
   /// Of many messages with one code it shows the first few, since run.json has them all.
   void say(const std::string& step, const std::vector<Notice>& notices);
 
+  /// Only on a terminal, and if there was an error: how to look up its code.
+  void point_to_explanation() const;
+
   /// Only on a terminal: one line, written over and over.
   void show(const std::string& line);
 
@@ -27,6 +30,7 @@ class Console {
   void write(const Diagnostic& diagnostic, const std::string& context);
 
   Renderer renderer_;
+  std::string first_error_;  ///< its code
   bool is_terminal_, showing_progress_ = false;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
 };

@@ -1,7 +1,10 @@
+#include <fmt/core.h>
 #include <malloc.h>
 
+#include "cli/check.hpp"
 #include "cli/commands.hpp"
 #include "cli/shipped.hpp"
+#include "cli/syntax.hpp"
 
 namespace epipipe::cli {
 namespace {
@@ -16,37 +19,78 @@ void keep_freed_memory() {
 
 int dispatch(const Arguments& arguments, Console& console) {
   using Command = int (*)(const Arguments&, Session&);
-  const std::map<std::string, Command> commands{{"run", run_command},         {"backtest", backtest_command},
-                                                {"fit", fit_command},         {"simulate", simulate_command},
-                                                {"check", check_command},     {"eval", eval_command},
-                                                {"fetch", fetch_command},     {"new", new_command},
-                                                {"plugins", plugins_command}, {"clean", clean_command}};
+  const std::map<std::string, Command> commands{
+      {"run", run_command},           {"backtest", backtest_command}, {"fit", fit_command},
+      {"simulate", simulate_command}, {"check", check_command},       {"eval", eval_command},
+      {"fetch", fetch_command},       {"new", new_command},           {"plugins", plugins_command},
+      {"clean", clean_command},       {"show", show_command},         {"explain", explain_command},
+      {"schema", schema_command}};
   Session session(arguments, console);
-  const int status = commands.at(arguments.command)(arguments, session);
-  if (std::fflush(stdout) != 0)
+  return commands.at(arguments.command)(arguments, session);
+}
+
+/// For the shells' completion files and for the installation, not for people. False if neither is asking.
+bool answer_tool(const std::vector<std::string>& words) {
+  if (words.size() < 2 || (words[1] != "__complete" && words[1] != "__man")) return false;
+  fmt::print("{}", words[1] == "__man" ? man_page() : completions({words.begin() + 2, words.end()}));
+  return true;
+}
+
+/// Leaves in `arguments` as much as is known of them, also if it throws.
+int obey(Arguments& arguments, Console& console) {
+  int status = exit_done;
+  if (!answer_tool(arguments.words)) {
+    if (const std::optional<Arguments> parsed = parse_arguments(arguments.words)) {
+      arguments = *parsed;
+      arguments = with_shipped_subject(arguments);
+      status = dispatch(arguments, console);
+    }
+  }
+  if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0)
     throw std::system_error(errno, std::generic_category(), "cannot write to standard output");
   return status;
+}
+
+struct Ending {
+  int status;
+  std::vector<Diagnostic> faults{};
+};
+
+Ending attempt(Arguments& arguments, Console& console) {
+  try {
+    return {obey(arguments, console)};
+  } catch (const InputError& error) {
+    return {exit_bad_input, error.diagnostics()};
+  } catch (const std::system_error& error) {
+    return {exit_failed,
+            {{.code = "system-error",
+              .headline = error.what(),
+              .help = "check the disk's free space and permissions, and run again; finished jobs are kept"}}};
+  } catch (const std::exception& error) {
+    return {exit_failed, {{.code = "run-failed", .headline = error.what()}}};
+  }
+}
+
+int run_program(std::vector<std::string> words) {
+  const auto has = [&words](const char* word) { return std::ranges::count(words, word) > 0; };
+  Arguments arguments;
+  arguments.json = has("check") && has("--json");  // a line that cannot be parsed gets its answer in JSON too
+  arguments.words = std::move(words);
+  Console console;
+  const Ending ending = attempt(arguments, console);
+  if (arguments.json && !ending.faults.empty() && std::ferror(stdout) == 0) {
+    print_failed_check(arguments.subject, ending.faults);
+  } else {
+    console.say(ending.faults);
+    console.point_to_explanation();
+  }
+  return ending.status;
 }
 
 }  // namespace
 }  // namespace epipipe::cli
 
 int main(int count, char** words) {
-  using namespace epipipe::cli;
-  keep_freed_memory();
-  Console console;
-  try {
-    const std::optional<Arguments> arguments = parse_arguments(count, words);
-    return arguments ? dispatch(with_shipped_subject(*arguments), console) : exit_done;
-  } catch (const epipipe::InputError& error) {
-    console.say(error.diagnostics());
-    return exit_bad_input;
-  } catch (const std::system_error& error) {
-    console.say({{.code = "system-error",
-                  .headline = error.what(),
-                  .help = "check the disk's free space and permissions, and run again; finished jobs are kept"}});
-  } catch (const std::exception& error) {
-    console.say({{.code = "run-failed", .headline = error.what()}});
-  }
-  return exit_failed;
+  epipipe::cli::keep_freed_memory();
+  return epipipe::cli::run_program({words, words + count});
 }

@@ -64,10 +64,30 @@ void assign(const Assignment& assignment, const ModelSpec& spec, const Use& use,
   if (is_named()) return assignment.apply(model, name);
   // A simulation can fix parameters too, and the step knows their names.
   if (use.provider.component == nullptr && spec.has_unknowns) return assignment.apply(model, "set." + name);
+  if (std::ranges::count(spec.unknowns, head, &UnknownSpec::name) > 0) {
+    throw InputError(Diagnostic{
+        .code = "unknown-option",
+        .headline = fmt::format("`{}` is estimated, so `--set` cannot give it in a fit", head),
+        .help = fmt::format("to hold it fixed, declare it `const`, perhaps in a variant; to start the fit there, write "
+                            "`--set starts.{}={}`",
+                            name, assignment.text)});
+  }
   throw InputError(Diagnostic{.code = "unknown-option",
                               .headline = fmt::format("`--set {}` names no constant of the model and no option of `{}`",
                                                       name, model.values["use"].text),
                               .help = suggest(head, names, "constants and options")});
+}
+
+Use backend_named(const std::string& name, const Registry& registry) {
+  std::vector<std::string> names{"simulate"};
+  for (const epi_component* backend : registry.components(EPI_BACKEND)) names.emplace_back(backend->name);
+  if (std::ranges::count(names, name) > 0) return Use::named(name, registry);
+  const bool is_known = name == "scenario" || registry.find(name).component != nullptr;
+  Diagnostic fault = is_known ? Diagnostic{.code = "unsuited-backend", .headline = '`' + name + "` is not a back-end"}
+                              : registry.not_found(name);
+  fault.help =
+      suggest(name, names, "back-ends") + (is_known ? "" : "\na plugin of your own is loaded with --plugin FILE");
+  throw InputError(fault);
 }
 
 std::string rounded(double number) {
@@ -156,12 +176,7 @@ std::shared_ptr<const ModelSource> named_model(const Arguments& arguments, const
 
 int run_one_model(const Arguments& arguments, Session& session, const ModelSpec& spec, const std::string& use) {
   const Registry& registry = session.toolkit().registry;
-  const Use resolved = Use::named(use, registry);
-  if (resolved.kind != StepKind::model) {
-    throw InputError(Diagnostic{.code = "unsuited-backend",
-                                .headline = '`' + use + "` is not a back-end",
-                                .help = "`epipipe plugins` lists the back-ends"});
-  }
+  const Use resolved = backend_named(use, registry);
   Pipeline pipeline{.file = arguments.subject, .steps = reading_steps(arguments, registry)};
   pipeline.steps.push_back(model_step(arguments, use, pipeline.steps));
   for (const Assignment& assignment : parse_assignments(arguments.assignments)) {

@@ -15,18 +15,6 @@ std::string_view level_style(Level level) {
   return level == Level::error ? "1;31" : level == Level::warning ? "1;33" : "1;36";
 }
 
-/// One entry for each character of UTF-8 text.
-std::vector<std::string_view> characters(std::string_view text) {
-  std::vector<std::string_view> result;
-  for (size_t i = 0; i < text.size();) {
-    size_t end = i + 1;
-    while (end < text.size() && (static_cast<unsigned char>(text[end]) & 0xC0U) == 0x80U) ++end;
-    result.push_back(text.substr(i, end - i));
-    i = end;
-  }
-  return result;
-}
-
 struct Excerpt {
   std::string text;
   size_t indent = 0;
@@ -78,6 +66,17 @@ bool is_terminal(int descriptor) {
 bool wants_colour(int descriptor) {
   const char* refusal = std::getenv("NO_COLOR");
   return is_terminal(descriptor) && (refusal == nullptr || *refusal == '\0');
+}
+
+std::vector<std::string_view> characters(std::string_view text) {
+  std::vector<std::string_view> result;
+  for (size_t i = 0; i < text.size();) {
+    size_t end = i + 1;
+    while (end < text.size() && (static_cast<unsigned char>(text[end]) & 0xC0U) == 0x80U) ++end;
+    result.push_back(text.substr(i, end - i));
+    i = end;
+  }
+  return result;
 }
 
 std::string printable(std::string_view text) {

@@ -5,6 +5,7 @@
 #include <map>
 #include <optional>
 #include <string_view>
+#include <vector>
 
 namespace epipipe {
 
@@ -14,6 +15,9 @@ std::string_view level_name(Level level);
 bool is_terminal(int descriptor);
 /// On a terminal, unless NO_COLOR is set.
 bool wants_colour(int descriptor);
+
+/// One entry for each character of UTF-8 text.
+std::vector<std::string_view> characters(std::string_view text);
 
 /// The text with control characters replaced, so that nothing from a user's file can drive the terminal.
 std::string printable(std::string_view text);

@@ -13,7 +13,7 @@ namespace {
 constexpr const char* forecasts_step = "forecasts";
 constexpr int most_origins = 10'000;
 
-constexpr std::array backtest_options{
+constexpr std::array table_options{
     make_option("first", EPI_OPTION_DATE, nullptr, "the first origin, which --first can also give", true),
     make_option("last", EPI_OPTION_DATE, nullptr, "no origin is later; --last can also give it", true),
     make_option("every", EPI_OPTION_DURATION, "\"1 week\"", "the time between origins"),
@@ -48,6 +48,8 @@ std::vector<std::string> default_forecasts(const Plan& plan) {
 }
 
 }  // namespace
+
+std::span<const epi_option> backtest_options() { return table_options; }
 
 class Backtest::Builder {
  public:
@@ -163,7 +165,7 @@ class Backtest::Builder {
     for (const std::string& name : pipeline_.params.keys) scope.names.set(name, pipeline_.params[name]);
     Filled filled = fill(raw, scope);
     OptionTable table("a back-test");
-    table.add(backtest_options);
+    table.add(table_options);
     options_ = table.validate(filled.value, filled.faults);
 
     const auto require = [&](const char* option, const std::vector<std::string>& given,

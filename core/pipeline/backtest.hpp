@@ -5,6 +5,9 @@
 
 namespace epipipe {
 
+/// The keys of the table [backtest].
+std::span<const epi_option> backtest_options();
+
 /// The command line; what it leaves out comes from the pipeline's table [backtest].
 struct BacktestRequest {
   std::string file{};

@@ -227,6 +227,8 @@ std::filesystem::path within(const std::filesystem::path& folder, const std::str
   return differs ? plain : plain.lexically_normal();
 }
 
+std::span<const epi_option> pipeline_options() { return file_options; }
+
 Pipeline read_pipeline(const std::string& file, const std::vector<Assignment>& assignments) {
   const Settings document = parse_toml(file, read_definition_file(file));
   check_count(document, "params", most_params, "put the values into a table, and let `each` read its rows");

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <filesystem>
+#include <span>
 
 #include "core/options/settings.hpp"
 #include "core/pipeline/cutoff.hpp"
@@ -40,6 +41,9 @@ struct Assignment {
   /// Sets the option that `path` names, as "window.end".
   void apply(Settings& settings, const std::string& path) const;
 };
+
+/// The keys at the top of a pipeline file.
+std::span<const epi_option> pipeline_options();
 
 /// Throws InputError.
 Pipeline read_pipeline(const std::string& file, const std::vector<Assignment>& assignments);

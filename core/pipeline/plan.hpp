@@ -11,6 +11,7 @@
 #include "core/pipeline/placeholders.hpp"
 #include "core/pipeline/sources.hpp"
 #include "core/plugin/registry.hpp"
+#include "core/show/description.hpp"
 
 namespace epipipe {
 
@@ -18,6 +19,7 @@ namespace epipipe {
 struct Toolkit {
   Registry registry{};
   Compiler compile{};
+  Describer describe{};
   std::function<Column(const std::string& expression, const Table& table)> evaluate_rows{};
   std::string evaluator_file{};  ///< the plugin that compiles models; empty for the interpreter
   std::string version{};
@@ -67,6 +69,7 @@ struct CompiledModel {
   std::string file, text;
   Digest digest;  ///< of the text
   std::shared_ptr<const ModelSource> source;
+  std::vector<std::string> variants;
 };
 
 /// All that a job needs of its step's options.
@@ -121,6 +124,8 @@ class Plan {
 
   /// For the job with these columns. Throws InputError. May be called from any thread.
   Recipe recipe(const Step& step, const JobKeys& columns) const;
+  /// Those of the recipes that have been made for the step, by file and variants.
+  std::vector<std::shared_ptr<const CompiledModel>> models_of(const Step& step) const;
 
  private:
   class Builder;
@@ -139,7 +144,9 @@ class Plan {
   Value report_options_;
 
   mutable std::mutex models_mutex_;
-  mutable std::map<std::pair<std::string, std::vector<std::string>>, std::shared_ptr<const CompiledModel>> models_;
+  using ModelKey = std::pair<std::string, std::vector<std::string>>;
+  mutable std::map<ModelKey, std::shared_ptr<const CompiledModel>> models_;
+  mutable std::map<std::string, std::set<ModelKey>> models_by_step_;
 };
 
 }  // namespace epipipe

@@ -102,7 +102,7 @@ std::shared_ptr<const CompiledModel> Plan::compile(const std::string& file,
     const std::string text = read_definition_file(file);
     blamed = "variants";
     model = std::make_shared<CompiledModel>(
-        CompiledModel{file, text, digest_of(text), toolkit_.compile(file, text, variants)});
+        CompiledModel{file, text, digest_of(text), toolkit_.compile(file, text, variants), variants});
     return model;
   } catch (const InputError& error) {
     std::vector<Diagnostic> faults = error.diagnostics();
@@ -179,7 +179,17 @@ Recipe Plan::recipe_in(const Step& step, const Scope& scope) const {
 Recipe Plan::recipe(const Step& step, const JobKeys& columns) const {
   Scope scope{pipeline_.params};
   for (const auto& [name, value] : columns) scope.names.set(name, value);
-  return recipe_in(step, scope);
+  Recipe recipe = recipe_in(step, scope);
+  const std::lock_guard lock(models_mutex_);
+  if (recipe.model) models_by_step_[step.name()].emplace(recipe.model->file, recipe.model->variants);
+  return recipe;
+}
+
+std::vector<std::shared_ptr<const CompiledModel>> Plan::models_of(const Step& step) const {
+  const std::lock_guard lock(models_mutex_);
+  std::vector<std::shared_ptr<const CompiledModel>> models;
+  for (const ModelKey& key : models_by_step_[step.name()]) models.push_back(models_.at(key));
+  return models;
 }
 
 }  // namespace epipipe

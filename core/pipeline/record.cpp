@@ -1,14 +1,14 @@
 #include "core/pipeline/record.hpp"
 
 #include <ctime>
-#include <nlohmann/json.hpp>
 
 #include "core/diagnostics/render.hpp"
+#include "core/options/json.hpp"
+#include "core/pipeline/model_table.hpp"
 
 namespace epipipe {
 namespace {
 
-using Json = nlohmann::ordered_json;
 using Row = std::vector<Value>;
 
 /// The version of run.json. It changes only if a field is removed or changes its meaning.
@@ -111,19 +111,6 @@ Table sources_table(const RunRecord& record) {
   return make_table({"step", "file", "origin", "sha256", "bytes#", "rows#", "url", "credit"}, rows);
 }
 
-Json to_json(const Value& value) {
-  if (value.kind == Kind::list || value.kind == Kind::map) {
-    Json all = value.kind == Kind::map ? Json::object() : Json::array();
-    for (size_t i = 0; i < value.items.size(); ++i) {
-      (value.kind == Kind::map ? all[value.keys[i]] : all[i]) = to_json(value.items[i]);
-    }
-    return all;
-  }
-  if (value.kind == Kind::boolean) return value.is_true();
-  if (value.kind != Kind::number) return value.given() ? Json(value.spelling()) : Json();
-  return std::isfinite(value.number) ? Json::parse(value.spelling()) : Json();
-}
-
 /// Without its empty cells.
 Json row_json(const Table& table, size_t row, const std::vector<std::string>& names) {
   Json object = Json::object();
@@ -150,11 +137,9 @@ std::string timestamp(std::chrono::system_clock::time_point time) {
 }
 
 std::map<std::string, Table> record_tables(const RunRecord& record) {
-  return {{"run", run_table(record)},
-          {"params", params_table(record.plan.pipeline().params)},
-          {"steps", steps_table(record)},
-          {"messages", messages_table(record)},
-          {"sources", sources_table(record)}};
+  return {{"run", run_table(record)},         {"params", params_table(record.plan.pipeline().params)},
+          {"steps", steps_table(record)},     {"messages", messages_table(record)},
+          {"sources", sources_table(record)}, {"models", model_table(record.plan)}};
 }
 
 std::string record_json(const RunRecord& record) {
@@ -183,7 +168,7 @@ std::string record_json(const RunRecord& record) {
   }
   json["earlier_steps"] = record.earlier_steps;
   json["messages"] = rows_json(messages_table(record));
-  return json.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+  return json_text(json);
 }
 
 }  // namespace epipipe

@@ -18,7 +18,7 @@ struct RunRecord {
 /// The time in UTC, as 2021-11-23T09:00:00Z.
 std::string timestamp(std::chrono::system_clock::time_point time);
 
-/// The tables `run`, `params`, `steps`, `messages` and `sources`.
+/// The tables `run`, `params`, `steps`, `messages`, `sources` and `models`.
 std::map<std::string, Table> record_tables(const RunRecord& record);
 
 std::string record_json(const RunRecord& record);

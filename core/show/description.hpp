@@ -3,6 +3,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -49,8 +50,11 @@ using Describer = std::function<Description(const std::string& file, const std::
 /// For each back-end of the registry, whether it can take the model, and if not, why.
 Passage describe_backends(const Description& description, const Registry& registry);
 
-/// An `svg` element, which can stand alone or within a page. Empty if there are no nodes.
-std::string svg_of(const Diagram& diagram);
+/// Of nodes and arrows together. More could not be read, and would take long to lay out.
+inline constexpr size_t most_drawn = 200;
+
+/// An `svg` element, which can stand alone or within a page; none if the diagram is too large.
+std::optional<std::string> svg_of(const Diagram& diagram);
 /// In Graphviz's language.
 std::string dot_of(const Diagram& diagram);
 
