@@ -70,9 +70,9 @@ std::optional<double> read_stored_number(std::string_view cell) {
 }
 
 bool spells_missing(std::string_view cell) {
-  constexpr std::array<std::string_view, 27> spellings{
-      "na", "n/a", "n.a.", "n.a", "<na>", "nan", "nat", "null", "none", "missing", "k.a.",    "n.d.",    "nd", "\\n",
-      "-",  "--",  "–",    "—",   ".",    "..",  "...", "…",    "?",    "#n/a",    "#div/0!", "#value!", "#nv"};
+  constexpr std::array<std::string_view, 28> spellings{
+      "na", "n/a", "n.a.", "n.a", "<na>", "nan", "nat", "null", "none", "missing", "k.a.",    "n.d.",    "nd",  "\\n",
+      "-",  "--",  "–",    "—",   ".",    "..",  "...", "…",    "?",    "#n/a",    "#div/0!", "#value!", "#nv", ":"};
   if (cell.empty()) return true;
   if (is_digit(cell.front()) || is_digit(cell.back())) return false;
   return std::any_of(spellings.begin(), spellings.end(), [cell](std::string_view spelling) {

@@ -10,9 +10,11 @@ namespace {
 
 bool all_digits(std::string_view cell) { return std::all_of(cell.begin(), cell.end(), is_digit); }
 
-bool names_a_date(const std::string& name) {
-  const std::string key = name_key(name);
-  return key == "asof" || key.ends_with("datum") || (key.ends_with("date") && !key.ends_with("todate"));
+/// The midnight of a place east of Greenwich, as programs write it in UTC.
+bool is_eve_in_utc(std::string_view cell) {
+  constexpr size_t time = 10;
+  if (!cell.ends_with('Z') || cell.size() < time + 10 || cell[time] != 'T') return false;
+  return cell.substr(time + 1, 2) > "12" && cell.substr(time + 3, 6) == ":00:00";
 }
 
 bool names_a_percentage(const std::string& name) {
@@ -22,6 +24,11 @@ bool names_a_percentage(const std::string& name) {
 }
 
 }  // namespace
+
+bool names_a_date(const std::string& name) {
+  const std::string key = name_key(name);
+  return key == "asof" || key.ends_with("datum") || (key.ends_with("date") && !key.ends_with("todate"));
+}
 
 void Possibilities::narrow(const Possibilities& other) {
   point = point && other.point;
@@ -42,6 +49,7 @@ ColumnReader::ColumnReader(std::string name, std::string header, Kind kind, bool
     : column_(std::move(name)),
       header_(std::move(header)),
       kind_(kind),
+      is_stated_(kind != Kind::none),
       strict_(strict),
       named_like_date_(kind == Kind::date || (kind == Kind::none && names_a_date(column_.name))),
       in_percent_(names_a_percentage(header_)),
@@ -66,7 +74,7 @@ void ColumnReader::survey(std::string_view cell, Spot spot) {
   const bool stored = is_stored_number(cell);
   cell = stored ? unmarked(cell) : unguarded(cell);
   if (is_listed_missing(cell) || spells_missing(cell)) return;
-  ++filled_;
+  first_.add(cell, spot);
   two_letter_codes_ = two_letter_codes_ && cell.size() == 2;
   if (kind_ == Kind::text) return;
   const bool is_number = stored || survey_number(cell, spot);
@@ -76,7 +84,8 @@ void ColumnReader::survey(std::string_view cell, Spot spot) {
   if (!is_date) not_date_.add(cell, spot);
   // So many words in a row settle it, and trying each further one as a date would take most of the time.
   constexpr size_t enough_words = 1000;
-  if (kind_ == Kind::none && filled_ == enough_words && std::min(not_number_.count, not_date_.count) == filled_) {
+  if (kind_ == Kind::none && first_.count == enough_words &&
+      std::min(not_number_.count, not_date_.count) == first_.count) {
     kind_ = Kind::text;
   }
 }
@@ -101,6 +110,7 @@ bool ColumnReader::survey_number(std::string_view cell, Spot spot) {
 bool ColumnReader::survey_date(std::string_view cell, Spot spot) {
   const DateReadings readings = read_date(cell, conventions_->weeks);
   if (!readings.any()) return numbered_date(cell, false).has_value();
+  if (is_eve_in_utc(cell)) timed_.add(cell, spot);
   const auto& dates = readings.by_order;
   if (dates[day_first] && dates[day_first] == dates[month_first] && dates[day_first] == dates[year_first]) return true;
   if (dates[day_first] != dates[month_first] || dates[year_first]) either_order_.add(cell, spot);
@@ -118,7 +128,7 @@ bool ColumnReader::survey_date(std::string_view cell, Spot spot) {
 
 bool ColumnReader::survey_stored_date(std::string_view cell, Spot spot) {
   const std::optional<double> days = days_from_timestamp(parse_number(cell).value_or(0));
-  if (days && *days != std::floor(*days)) timed_.add(cell, spot);
+  if (days && *days - std::floor(*days) > 0.5) timed_.add(cell, spot);
   return days.has_value();
 }
 
@@ -141,8 +151,8 @@ void ColumnReader::report_uncomputed(const Say& say) const {
 
 Kind ColumnReader::likely_kind() const {
   // A column that is four fifths numbers or dates is one of those with mistakes, not text.
-  const auto mostly = [this](const Tally& others) { return 5 * others.count <= filled_; };
-  if (filled_ == 0) return named_like_date_ ? Kind::date : Kind::number;
+  const auto mostly = [this](const Tally& others) { return 5 * others.count <= first_.count; };
+  if (first_.count == 0) return named_like_date_ ? Kind::date : Kind::number;
   if (mostly(not_date_) || (named_like_date_ && not_date_.count < not_number_.count)) return Kind::date;
   const bool fractions = needs_point_.count + needs_comma_.count + either_mark_.count > 0;
   return mostly(not_number_) && (!padded_ || fractions) ? Kind::number : Kind::text;
@@ -150,14 +160,13 @@ Kind ColumnReader::likely_kind() const {
 
 Possibilities ColumnReader::settle_kind(const Say& say) {
   report_uncomputed(say);
-  const bool stated = kind_ != Kind::none;
-  if (!stated) kind_ = likely_kind();
+  if (kind_ == Kind::none) kind_ = likely_kind();
   const Tally& stray = kind_ == Kind::date ? not_date_ : not_number_;
   if (kind_ == Kind::text || stray.count == 0) return possibilities();
   Diagnostic diagnostic = fault(stray, "bad-cell", kind_ == Kind::date ? "is not a date" : "is not a number",
                                 "correct it; if it stands for no value, set `missing = [\"" + stray.cell +
                                     "\"]`; if the column is text, set `types = { " + column_.name + " = \"text\" }`");
-  if (stated || strict_ || named_like_date_) throw InputError(diagnostic);
+  if (is_stated_ || strict_ || named_like_date_) throw InputError(diagnostic);
   diagnostic.level = Level::warning;
   diagnostic.headline += ", so the column is read as text";
   say(diagnostic);
@@ -237,14 +246,55 @@ DateOrder ColumnReader::choose_order(const Possibilities& file) const {
                          R"(no date of the column tells; set `date_order = "dmy"` or `date_order = "mdy"`)"));
 }
 
-void ColumnReader::settle_spelling(const Possibilities& file, const Say& say) {
-  if (kind_ == Kind::date) order_ = choose_order(file);
-  if (kind_ == Kind::date && timed_.count > 0) {
-    say(fault(timed_, "timestamp-in-utc", "is a time, and is read as its date in UTC",
-              "if it stands for a midnight east of Greenwich, add a day in a `derive` step", Level::warning));
+void ColumnReader::doubt_dates(const Say& say) const {
+  const auto doubt = [&](const Tally& cell, const std::string& what, const char* help) {
+    say(fault(cell, "assumed-date", what, help, Level::warning));
+  };
+  if (timed_.count == first_.count && timed_.count > 0) {
+    doubt(timed_, "is read as its date in UTC, like the others",
+          "if they stand for midnights east of Greenwich, add a day in a `derive` step");
   }
+  const bool is_week = first_.cell.find_first_of("Ww") != std::string::npos;
+  if (conventions_->weeks == Weeks::unstated && is_week && name_key(header_).find("mmwr") != std::string::npos) {
+    doubt(first_, "is read as an ISO week", R"(set `weeks = "mmwr"`, or `weeks = "iso"` if it is one)");
+  }
+  const bool could_be_other = orders_[day_first].unfit.count == 0 || orders_[month_first].unfit.count == 0;
+  if (!conventions_->date_order && order_ == year_first && either_order_.count > 0 && could_be_other &&
+      either_order_.cell.find('-') == std::string::npos) {
+    doubt(either_order_, "is read with the year first", R"(set `date_order` to "ymd", "dmy" or "mdy")");
+  }
+}
+
+/// Where only the separator of the cells spoke for the mark. Beside a whole number it is more likely wrong.
+void ColumnReader::doubt_decimal_mark(const Possibilities& file, const Say& say) const {
+  const Possibilities own = possibilities();
+  if (conventions_->decimal || either_mark_.count == 0 || own.point != own.comma || file.point != file.comma) return;
+  const bool is_fraction = either_mark_.cell.find(decimal_) != std::string::npos;
+  if (!is_fraction && most_digits_ > 0) return;
+  say(fault(either_mark_, "assumed-decimal-mark", is_fraction ? "is read as a fraction" : "is read as thousands",
+            R"(no number of the file tells; set `decimal = "."` or `decimal = ","`)",
+            most_digits_ > 0 ? Level::warning : Level::note));
+}
+
+void ColumnReader::remark_if_undated(const Say& say) const {
+  const std::string key = name_key(column_.name);
+  const bool could_be_week = read_date(first_.cell, Weeks::iso).any();
+  if (could_be_week ? key != "date" && !key.ends_with("week") : key != "date" || kind_ != Kind::text) return;
+  say(fault(first_, "not-a-date", "is not read as a date",
+            could_be_week ? R"(if it is a week, set `weeks = "iso"` or `weeks = "mmwr"`, and call the column `date`)"
+                          : "a date needs its day, month and year, as in 2021-03-14",
+            Level::note));
+}
+
+void ColumnReader::settle_spelling(const Possibilities& file, const Say& say) {
+  if (kind_ == Kind::date) {
+    order_ = choose_order(file);
+    return doubt_dates(say);
+  }
+  if (!is_stated_) remark_if_undated(say);
   if (kind_ != Kind::number) return;
   decimal_ = choose_decimal(file);
+  doubt_decimal_mark(file, say);
   if (censored_.count == 0 || conventions_->censored_share) return;
   say(fault(censored_, "censored-count", "is read as missing (cells like it: " + std::to_string(censored_.count) + ")",
             R"(set `censored` to "missing", "zero", "half" or "limit" to say what it stands for)", Level::warning));

@@ -20,6 +20,9 @@ struct Conventions {
   std::optional<double> censored_share{};  ///< of the limit, to stand for "<5"; NaN for a missing value
 };
 
+/// As `date`, `onset_date`, `Meldedatum` or `as_of`. In such a column a number may be a date.
+bool names_a_date(const std::string& name);
+
 /// The readings that no cell has ruled out so far.
 struct Possibilities {
   bool point = true, comma = true;  ///< as the decimal mark
@@ -42,7 +45,8 @@ class ColumnReader {
   void settle_spelling(const Possibilities& file, const Say& say);
   double read(std::string_view cell);
 
-  bool empty() const { return filled_ == 0; }
+  const std::string& name() const { return column_.name; }
+  bool empty() const { return first_.count == 0; }
   Column finish(std::vector<double> cells);
 
  private:
@@ -65,6 +69,9 @@ class ColumnReader {
   bool survey_stored_date(std::string_view cell, Spot spot);
   std::optional<Date> numbered_date(std::string_view cell, bool stored) const;
   void report_uncomputed(const Say& say) const;
+  void doubt_dates(const Say& say) const;
+  void doubt_decimal_mark(const Possibilities& file, const Say& say) const;
+  void remark_if_undated(const Say& say) const;
   Kind likely_kind() const;
   Possibilities possibilities() const;
   char choose_decimal(const Possibilities& file) const;
@@ -77,13 +84,14 @@ class ColumnReader {
   Column column_;
   std::string header_;
   Kind kind_;
+  bool is_stated_;
   bool strict_;
   bool named_like_date_;
   bool in_percent_;  ///< the header says so, and then 12% is 12
   const Conventions* conventions_;
 
-  size_t filled_ = 0;
-  Tally not_number_, not_date_, censored_, needs_point_, needs_comma_, either_mark_, either_order_, uncomputed_, timed_;
+  Tally first_, not_number_, not_date_, censored_, needs_point_, needs_comma_, either_mark_, either_order_, uncomputed_,
+      timed_;
   size_t most_digits_ = 0;  ///< of the numbers that are digits only
   bool padded_ = false;     ///< some number is written like a code: 007, or longer than a double can hold
   bool two_letter_codes_ = true;

@@ -30,8 +30,14 @@ bool is_list_of_cells(const Node& node) {
   return node.is_array() && std::ranges::all_of(node.children, &Node::is_leaf);
 }
 
+/// Milliseconds since 1970, which is how pandas writes the index of a time series.
+bool is_timestamp(const std::string& key) {
+  return key.size() > 10 && days_from_timestamp(parse_number(key).value_or(0));
+}
+
 bool is_keyed_by_date(const Node& node) {
-  return node.is_object() && holds_only(node, [](const Node& child) { return read_date(child.key).any(); });
+  const auto is_dated = [](const Node& child) { return read_date(child.key).any() || is_timestamp(child.key); };
+  return node.is_object() && holds_only(node, is_dated);
 }
 
 /// Its keys are dates or numbers, so its members are rows and not columns.
@@ -86,10 +92,15 @@ Path only_table_path(const Node& root, const std::string& file) {
   std::vector<std::pair<Path, Form>> found;
   Path path;
   find_tables(root, path, found);
-  // Beside records, a list of plain values is a remark about them.
-  if (std::ranges::count(found, Form::records, &std::pair<Path, Form>::second) > 0) {
-    std::erase_if(found, [](const auto& table) { return table.second == Form::columns; });
-  }
+  // Beside records, a list of plain values is a remark about them; and so is any list beside one of the usual names.
+  const auto prefer = [&found](const auto& test) {
+    if (std::ranges::any_of(found, test)) std::erase_if(found, std::not_fn(test));
+  };
+  prefer([](const auto& table) { return table.second != Form::columns; });
+  prefer([](const auto& table) {
+    constexpr std::array<std::string_view, 5> usual{"data", "features", "records", "results", "rows"};
+    return !table.first.empty() && std::ranges::count(usual, table.first.back()) > 0;
+  });
   if (found.size() == 1) return found.front().first;
   if (found.empty() && root.is_object() && holds_only(root, &Node::is_object)) return {"*"};
   if (found.empty() && holds_only(root, &Node::is_leaf) && root.is_object()) return {};
@@ -135,6 +146,10 @@ class Flattener {
     std::string name, cell;
   };
 
+  static Entry key_entry(const std::string& key, bool dated) {
+    return {dated ? "date" : "key", dated && is_timestamp(key) ? integer_cell(key) : key};
+  }
+
   void warn(const std::string& headline, const std::string& help) const {
     say_({Level::warning, "members-left-out", headline, help, {file_}});
   }
@@ -148,8 +163,9 @@ class Flattener {
     } else if (node.is_array()) {
       for (const Node& child : node.children) follow(child, path, true);
     } else if (path.front() == "*") {
+      const bool dated = is_keyed_by_date(node);
       for (const Node& child : node.children) {
-        row_.push_back({is_keyed_by_date(node) ? "date" : "key", child.key});
+        row_.push_back(key_entry(child.key, dated));
         follow(child, path.subspan(1), true);
         row_.resize(inherited);
       }
@@ -170,7 +186,7 @@ class Flattener {
       case Form::records:
         for (const Node& record : node.children) add_record(record);
         return;
-      case Form::lists: return add_lists(node.children.front(), std::span(node.children).subspan(1), nullptr);
+      case Form::lists: return add_lists(header_list(node), std::span(node.children).subspan(1), nullptr);
       case Form::named_lists:
         return add_lists(*member(node, "columns"), member(node, "data")->children, member(node, "index"));
       case Form::columns: return add_columns(node);
@@ -206,22 +222,18 @@ class Flattener {
 
   void add_record(const Node& record) {
     const size_t inherited = row_.size();
-    if (record.is_leaf() && record.cell.empty() && inherited == 0) return end_row(inherited);
-    add_cells(record, record.is_object() ? "" : "value");
+    if (!record.is_leaf() || !record.cell.empty()) add_cells(record, record.is_object() ? "" : "value");
     end_row(inherited);
   }
 
   void add_keyed_records(const Node& node) {
-    const char* name = key_name(node);
+    const bool dated = is_keyed_by_date(node);
     for (const Node& record : node.children) {
-      row_.push_back({name, record.key});
+      row_.push_back(key_entry(record.key, dated));
       add_record(record);
       row_.pop_back();
     }
   }
-
-  /// Keys that are all times in milliseconds are the index of a time series, as pandas writes it.
-  static const char* key_name(const Node& node) { return is_keyed_by_date(node) ? "date" : "key"; }
 
   void add_keyed_columns(const Node& node) {
     std::unordered_map<std::string_view, size_t> index;
@@ -233,10 +245,10 @@ class Flattener {
         rows[entry->second].emplace_back(&column, &cell);
       }
     }
-    const char* name = key_name(node.children.front());
+    const bool dated = is_keyed_by_date(node.children.front());
     const size_t inherited = row_.size();
     for (const auto& cells : rows) {
-      row_.push_back({name, cells.front().second->key});
+      row_.push_back(key_entry(cells.front().second->key, dated));
       for (const auto& [column, cell] : cells) add_cells(*cell, column->key);
       end_row(inherited);
     }
@@ -247,8 +259,8 @@ class Flattener {
     const size_t rows = longest.children.size();
     for (const Node& column : node.children) {
       if (column.is_leaf() || column.children.size() == rows) continue;
-      refuse_ragged("the list `" + column.key + "` has " + std::to_string(column.children.size()) + " values, but `" +
-                    longest.key + "` has " + std::to_string(rows));
+      refuse_shape("the list `" + column.key + "` has " + std::to_string(column.children.size()) + " values, but `" +
+                   longest.key + "` has " + std::to_string(rows));
     }
     const size_t inherited = row_.size();
     for (size_t row = 0; row < rows; ++row) {
@@ -257,26 +269,31 @@ class Flattener {
     }
   }
 
+  const Node& header_list(const Node& lists) const {
+    const Node& first = lists.children.front();
+    const auto is_word = [](const Node& name) { return !is_stored_number(name.cell); };
+    if (holds_only(first, is_word) && !read_date(first.children.front().cell).any()) return first;
+    refuse_shape("the first list holds values, not the names of the columns", "no-header");
+  }
+
   void add_lists(const Node& names, std::span<const Node> lists, const Node* index) {
-    const auto is_value = [](const Node& name) { return is_stored_number(name.cell) || read_date(name.cell).any(); };
-    const bool has_header = index != nullptr || names.children.empty() || !is_value(names.children.front());
-    if (!has_header || (index == nullptr && is_value(names.children.back()) && names.key.empty())) {
-      refuse_ragged("the first list holds values, not the names of the columns", "no-header");
-    }
     const size_t inherited = row_.size();
     for (size_t row = 0; row < lists.size(); ++row) {
       const std::vector<Node>& cells = lists[row].children;
       if (cells.size() != names.children.size()) {
-        refuse_ragged("record " + std::to_string(row + 1) + " has " + std::to_string(cells.size()) +
-                      " values, but there are " + std::to_string(names.children.size()) + " names");
+        refuse_shape("record " + std::to_string(row + 1) + " has " + std::to_string(cells.size()) +
+                     " values, but there are " + std::to_string(names.children.size()) + " names");
       }
-      if (index != nullptr && index->children.size() == lists.size()) add_cells(index->children[row], "key");
+      if (index != nullptr && index->children.size() == lists.size()) {
+        const std::string key(unmarked(index->children[row].cell));
+        row_.push_back(key_entry(key, read_date(key).any() || is_timestamp(key)));
+      }
       for (size_t c = 0; c < cells.size(); ++c) add_cells(cells[c], std::string(unmarked(names.children[c].cell)));
       end_row(inherited);
     }
   }
 
-  [[noreturn]] void refuse_ragged(const std::string& headline, const char* code = "ragged-row") const {
+  [[noreturn]] void refuse_shape(const std::string& headline, const char* code = "ragged-row") const {
     throw InputError(Diagnostic{.code = code,
                                 .headline = headline,
                                 .help = "mend the file, or give the path to its table as `records`",

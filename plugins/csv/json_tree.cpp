@@ -10,16 +10,19 @@
 namespace epipipe::csv {
 namespace {
 
-/// Python writes NaN for a missing number, which JSON does not have. Empty text is as missing, and no longer.
-void replace_nans(std::string& text) {
+/// Python writes numbers that JSON does not have. Each becomes a text of the same length, so that places stay right.
+void quote_non_finite(std::string& text) {
+  constexpr std::array<std::pair<std::string_view, std::string_view>, 3> spellings{
+      {{"NaN", R"("" )"}, {"Infinity", R"("Inf"   )"}, {"-Infinity", R"("-Inf"   )"}}};
   bool quoted = false;
   for (size_t i = 0; i < text.size(); ++i) {
     if (text[i] == '"') quoted = !quoted;
-    if (quoted && text[i] == '\\') {
-      ++i;
-    } else if (!quoted && text[i] == 'N' && text.compare(i, 3, "NaN") == 0) {
-      text.replace(i, 3, "\"\" ");
-      i += 2;
+    if (quoted && text[i] == '\\') ++i;
+    if (quoted) continue;
+    for (const auto& [word, replacement] : spellings) {
+      if (text[i] != word.front() || text.compare(i, word.size(), word) != 0) continue;
+      text.replace(i, word.size(), replacement);
+      i += word.size() - 1;
     }
   }
 }
@@ -109,7 +112,7 @@ class Builder {
 }  // namespace
 
 JsonNode parse_json(std::string text, const std::string& file) {
-  replace_nans(text);
+  quote_non_finite(text);
   Input input(text);
   std::istream stream(&input);
   Builder builder(file, input);

@@ -43,6 +43,11 @@ struct Record {
     }
   }
 
+  size_t first_filled() const {
+    const auto found = std::ranges::find_if(cells, [](const std::string& cell) { return !cell.empty(); });
+    return found == cells.end() ? 0 : static_cast<size_t>(found - cells.begin());
+  }
+
   size_t values() const { return static_cast<size_t>(std::count_if(looks.begin(), looks.end(), is_value)); }
 
   bool has_all(const std::vector<std::string>& headers) const {
@@ -136,7 +141,8 @@ size_t first_row(const std::vector<Record>& records, const std::vector<Look>& co
     return fitting > 0 && fitting >= odd;
   };
   for (size_t i = 0; i < records.size(); ++i) {
-    const bool labelled = records[i].cells[0].ends_with(':');  // "Updated:", with a date beside it
+    const bool labelled =
+        records[i].cells[records[i].first_filled()].ends_with(':');  // "Updated:", with a date beside it
     if (is_row(i) && !labelled && (i + 1 == records.size() || is_row(i + 1))) return i;
   }
   for (size_t i = records.size(); i-- > 0;) {
@@ -183,7 +189,27 @@ const Record* best_above(std::span<const Record> records, size_t first, const st
   return best;
 }
 
-const Record& find_header(const std::vector<Record>& records, const std::string& file, const LayoutHints& hints) {
+/// A header that looks like a comment, as NumPy writes it or as in "# of cases", directly above the first row.
+std::optional<Record> commented_header(std::string_view text, char separator, const Record& row) {
+  std::optional<Record> last;
+  for (RecordReader reader(text.substr(0, row.start.offset), separator); reader.next();) {
+    if (reader.end().offset == row.start.offset && is_comment(reader.cells())) last.emplace(reader);
+  }
+  if (!last || last->cells.size() != row.cells.size() || last->values() > 0) return std::nullopt;
+  if (!last->cells[0].starts_with("# of ")) last->cells[0].erase(0, 2);
+  return last;
+}
+
+/// R's `write.table` numbers the rows, and gives that column no place in the header.
+std::optional<Record> header_without_row_numbers(std::span<const Record> records, size_t first) {
+  if (first == 0 || records[first].cells[0] != "1") return std::nullopt;
+  Record header = records[first - 1];
+  if (header.filled + 1 != records[first].cells.size() || header.filled != header.cells.size()) return std::nullopt;
+  header.cells.emplace(header.cells.begin());
+  return header;
+}
+
+Record find_header(const std::vector<Record>& records, const Grid& grid, char separator, const LayoutHints& hints) {
   const auto asked_for = std::ranges::find_if(
       records, [&](const Record& record) { return record.has_all(hints.headers) && record.filled > 1; });
   if (asked_for != records.end()) return *asked_for;
@@ -193,12 +219,14 @@ const Record& find_header(const std::vector<Record>& records, const std::string&
   const Record* best = best_above(records, first, columns);
   if (best != nullptr) return *best;
   if (could_name_columns(records[first])) return records[first];
+  if (const auto header = commented_header(grid.text, separator, records[first])) return *header;
+  if (const auto header = header_without_row_numbers(records, first)) return *header;
   const std::string line = std::to_string(records[first].start.line);
   throw InputError(Diagnostic{.code = "no-header",
                               .headline = "the table begins without a line that names all its columns",
                               .help = "add one, or set `header = 0` to call the columns 1, 2, ...; if line " + line +
                                       " is the header, set `header = " + line + "`",
-                              .place = {file, records[first].start.line}});
+                              .place = {grid.name, records[first].start.line}});
 }
 
 /// A line below the header that gives units: it has no number or date, and no label that would make it a row.
@@ -211,7 +239,7 @@ bool is_prose(const std::string& cell) {
   size_t run = 0;
   for (const char letter : cell) {
     const auto byte = static_cast<unsigned char>(letter);
-    run = byte >= 0x80 || std::isalpha(byte) != 0 ? run + 1 : 0;
+    run = byte >= 0x80 || std::isalpha(byte) != 0 || letter == '`' || letter == '=' ? run + 1 : 0;
     if (run == 3) return true;
   }
   return false;
@@ -219,13 +247,18 @@ bool is_prose(const std::string& cell) {
 
 /// Whether a record at the end of the file is a remark, or a total below a column of dates or numbers.
 bool is_note(const Record& record, const std::vector<Look>& columns, size_t width, bool set_apart) {
-  if (record.looks[0] != Look::word || !is_prose(record.cells[0])) return false;
-  if (!columns.empty() && is_value(columns[0]))
-    return width > 1 || set_apart || record.cells[0].find(' ') != std::string::npos;
-  if (record.cells[0].ends_with(':')) return true;
+  const size_t first = record.first_filled();
+  const auto lead = std::ranges::find_if(columns, [](Look look) { return look != Look::empty; });
+  const bool is_indented = first > 0 && (lead == columns.end() || first > static_cast<size_t>(lead - columns.begin()));
+  const std::string& label = record.cells[first];
+  if (is_indented || record.looks[first] != Look::word || !is_prose(label)) return false;
+  if (first < columns.size() && is_value(columns[first])) {
+    return width > 1 || set_apart || label.find(' ') != std::string::npos;
+  }
+  if (label.ends_with(':')) return true;
   if (agreement(record, columns).first > 0) return false;
   const bool has_values = std::any_of(columns.begin(), columns.end(), is_value);
-  const bool marked = record.cells[0].find_first_of(":*#") != std::string::npos;
+  const bool marked = label.find_first_of(":*#") != std::string::npos;
   return record.cells.size() < width || (set_apart && has_values) || (marked && record.filled == 1 && width > 1);
 }
 
@@ -245,7 +278,7 @@ void find_end(std::string_view text, Layout& layout) {
       layout.end = record.end;
       layout.note.clear();
     } else if (layout.note.empty()) {
-      layout.note = record.cells[0];
+      layout.note = record.cells[record.first_filled()];
     }
   }
   // So many records are rows that went wrong, not notes; reading them says what is the matter.
@@ -285,14 +318,16 @@ Layout find_layout(const Grid& grid, const LayoutHints& hints) {
     for (size_t c = 1; c <= width; ++c) layout.header.push_back(std::to_string(c));
     layout.body = start;
   } else {
-    const Record& header = hints.header_line ? records.front() : find_header(records, grid.name, hints);
+    const Record header = hints.header_line ? records.front() : find_header(records, grid, layout.separator, hints);
     layout.header = header.cells;
     layout.header_line = header.start.line;
     layout.body = header.end;
-    if (&header != records.data()) layout.has_title = true;
-    if (&header != &records.back() && gives_units(*(&header + 1), column_looks(records))) {
-      layout.units_line = (&header + 1)->start.line;
-      layout.body = (&header + 1)->end;
+    layout.has_title = header.start.offset > records.front().start.offset;
+    const auto is_below = [&header](const Record& record) { return record.start.offset > header.start.offset; };
+    const auto next = std::ranges::find_if(records, is_below);
+    if (next != records.end() && gives_units(*next, column_looks(records))) {
+      layout.units_line = next->start.line;
+      layout.body = next->end;
     }
   }
   find_end(text, layout);
@@ -303,7 +338,9 @@ Promise promise_of(const Grid& sheet, const LayoutHints& hints) {
   const std::vector<Record> records = sample(sheet.text, cell_break, {});
   if (records.empty()) return Promise::empty;
   const auto is_header = [&hints](const Record& record) { return record.has_all(hints.headers); };
-  const auto is_row = [](const Record& record) { return record.values() > 0 && !record.cells[0].ends_with(':'); };
+  const auto is_row = [](const Record& record) {
+    return record.values() > 0 && !record.cells[record.first_filled()].ends_with(':');
+  };
   if (std::ranges::any_of(records, is_header)) return Promise::named_headers;
   // A sheet of notes may well have a date or a version among its lines.
   const auto rows = static_cast<size_t>(std::ranges::count_if(records, is_row));

@@ -1,22 +1,15 @@
 #include "reader.hpp"
 
 #include <epipipe/large_tables.hpp>
-#include <epipipe/names.hpp>
-#include <unordered_set>
 
 #include "cells.hpp"
-#include "column_reader.hpp"
 #include "limits.hpp"
+#include "selection.hpp"
 
 namespace epipipe::csv {
 namespace {
 
 using Cells = std::vector<std::string_view>;
-
-/// One value or a list of them.
-std::vector<Value> listed(const Value& value) {
-  return value.kind == Kind::list || value.kind == Kind::map || !value.given() ? value.items : std::vector{value};
-}
 
 Conventions conventions_of(const Grid& grid, char separator, const Value& options) {
   // Programs write JSON and databases, and with decimal points as they do comma-separated files.
@@ -34,158 +27,26 @@ Conventions conventions_of(const Grid& grid, char separator, const Value& option
   return conventions;
 }
 
-/// An entry of `where`.
-struct Condition {
-  std::string name;
-  size_t field;
-  std::vector<Value> wanted;
-  std::vector<std::string> spellings{};
-  std::vector<bool> seen{};
-
-  bool holds(std::string_view marked) {
-    const std::string_view cell = unmarked(marked);
-    for (size_t i = 0; i < wanted.size(); ++i) {
-      const bool same = cell == spellings[i] || (spellings[i].empty() && spells_missing(cell)) ||
-                        ((wanted[i].kind == Kind::number || wanted[i].kind == Kind::boolean) &&
-                         parse_number(cell) == wanted[i].number);
-      if (same) return seen[i] = true;
-    }
-    return false;
-  }
-};
-
 class TableReader {
  public:
   TableReader(Grid& grid, const Value& options, const Say& say)
       : grid_(grid),
-        options_(options),
         say_(say),
         layout_(find_layout(grid, layout_hints(options))),
         text_(std::string_view(grid.text).substr(0, layout_.end.offset)),
-        conventions_(conventions_of(grid, layout_.separator, options)) {
-    choose_conditions();
-    choose_columns();
-    check_types();
-  }
+        conventions_(conventions_of(grid, layout_.separator, options)),
+        chosen_(select_cells(layout_.header, options, conventions_, say)) {}
 
   Table read() {
     const size_t rows = survey();
     report_irregular_lines();
     check_conditions();
     settle();
-    return convert(rows * std::max<size_t>(stacked_.size(), 1));
+    return convert(rows * copies());
   }
 
  private:
   Place place(uint32_t line) const { return {grid_.name, line}; }
-
-  /// A header by its name, or by its position from 1.
-  size_t field_of(const Value& wanted, const std::string& option) const {
-    const std::vector<std::string>& header = layout_.header;
-    const std::string name = wanted.spelling();
-    std::vector<size_t> found;
-    for (const bool exact : {true, false}) {
-      for (size_t c = 0; c < header.size(); ++c) {
-        if (exact ? header[c] == name : name_key(header[c]) == name_key(name)) found.push_back(c);
-      }
-      if (found.size() == 1) return found[0];
-      if (found.empty()) continue;
-      refuse_option(option, "`" + grid_.name + "` has several columns called `" + name + "`",
-                    "give its position instead, such as " + std::to_string(found[0] + 1));
-    }
-    if (wanted.kind == Kind::number && wanted.number >= 1 && wanted.number <= static_cast<double>(header.size())) {
-      return static_cast<size_t>(wanted.number) - 1;
-    }
-    refuse_option(option, "`" + grid_.name + "` has no column `" + name + "`", suggest(name, header, "columns"),
-                  "missing-column");
-  }
-
-  void choose_conditions() {
-    const Value& where = options_["where"];
-    for (size_t i = 0; i < where.keys.size(); ++i) {
-      const std::string& name = where.keys[i];
-      const Value& renamed = options_["columns"][name];
-      Condition condition{name, field_of(renamed.given() ? renamed : Value::of(name), "where." + name),
-                          listed(where.items[i])};
-      condition.spellings = Value::of(condition.wanted).texts();
-      condition.seen.resize(condition.wanted.size());
-      conditions_.push_back(std::move(condition));
-    }
-  }
-
-  void add_reader(const std::string& name, const std::string& header, bool strict) {
-    const Value& type = options_["types"][name];
-    const Kind kind = type.text == "text"     ? Kind::text
-                      : type.text == "number" ? Kind::number
-                      : type.text == "date"   ? Kind::date
-                                              : Kind::none;
-    if (type.given() && kind == Kind::none) {
-      refuse_option("types." + name, "`" + type.spelling() + "` is not a type of column",
-                    suggest(type.spelling(), {"text", "number", "date"}, "types"));
-    }
-    if (!taken_.insert(name).second) {
-      refuse_option("columns", "two columns would be called `" + name + "`", "give one of them another name");
-    }
-    names_.push_back(name);
-    readers_.emplace_back(name, header, kind, strict, conventions_);
-  }
-
-  /// The header's own spelling, as far as that can name a column.
-  std::string default_name(size_t field) const {
-    std::string name(unguarded(layout_.header[field]));
-    name.erase(0, name.find_first_not_of('_'));  // such names are for hidden columns
-    if (name_key(name) == "date") name = "date";
-    if (name.empty()) return "column_" + std::to_string(field + 1);
-    return !taken_.contains(name) ? name : name + "_" + std::to_string(field + 1);
-  }
-
-  void choose_columns() {
-    const Value& columns = options_["columns"];
-    const std::vector<Value> headers = listed(columns);
-    for (size_t i = 0; i < headers.size(); ++i) {
-      const bool renamed = columns.kind == Kind::map;
-      fields_.push_back(field_of(headers[i], renamed ? "columns." + columns.keys[i] : "columns"));
-      add_reader(renamed ? columns.keys[i] : headers[i].spelling(), layout_.header[fields_.back()], true);
-    }
-    if (options_["wide"].given()) choose_stacked();
-    for (size_t c = 0; c < layout_.header.size() && headers.empty(); ++c) {
-      if (std::ranges::binary_search(stacked_, c)) continue;
-      fields_.push_back(c);
-      const std::string name = default_name(c);
-      add_reader(name, name, false);
-    }
-    if (stacked_.empty()) return;
-    add_reader(options_["wide"]["names"].text, options_["wide"]["names"].text, false);
-    add_reader(options_["wide"]["values"].text, options_["wide"]["values"].text, true);
-  }
-
-  void choose_stacked() {
-    const Value& wide = options_["wide"];
-    if (wide.keys.size() != 2 || wide["names"].text.empty() || wide["values"].text.empty()) {
-      refuse_option("wide", "`wide` needs the entries `names` and `values`, and no other",
-                    R"(name the two new columns, as in wide = { names = "date", values = "cases" })");
-    }
-    std::vector<size_t> dated;
-    for (size_t c = 0; c < layout_.header.size(); ++c) {
-      const bool used = std::ranges::find(fields_, c) != fields_.end() ||
-                        std::ranges::find(conditions_, c, &Condition::field) != conditions_.end();
-      if (used || layout_.header[c].empty()) continue;
-      stacked_.push_back(c);
-      if (read_date(layout_.header[c], conventions_.weeks).any()) dated.push_back(c);
-    }
-    if (!dated.empty()) stacked_ = dated;
-    if (stacked_.empty()) {
-      refuse_option("wide", "`" + grid_.name + "` has no column left to stack",
-                    "`columns` names only those that stay, such as the region");
-    }
-  }
-
-  void check_types() const {
-    for (const std::string& name : options_["types"].keys) {
-      if (std::ranges::find(names_, name) != names_.end()) continue;
-      refuse_option("types." + name, "the step makes no column `" + name + "`", suggest(name, names_, "columns"));
-    }
-  }
 
   /// Blank lines, comments, and the header again where files were pasted together.
   bool is_filler(const Cells& cells) const {
@@ -230,24 +91,42 @@ class TableReader {
       }
       const Cells& cells = is_short ? padded : record.cells();
       bool kept = true;
-      for (Condition& condition : conditions_) kept = condition.holds(cells[condition.field]) && kept;
+      for (Condition& condition : chosen_.conditions) kept = condition.holds(cells[condition.field]) && kept;
       if (kept) visit(cells, record.start());
     }
   }
 
-  ColumnReader& stacked_names() { return readers_[fields_.size()]; }
-  ColumnReader& stacked_values() { return readers_[fields_.size() + 1]; }
+  /// The parts of a date are joined, as in 2021-3-14 or 2020-W53. Without one of them it is missing.
+  std::string_view cell_of(const Cells& cells, size_t column) {
+    const std::vector<size_t>& fields = chosen_.fields[column];
+    if (fields.size() == 1) return cells[fields.front()];
+    joined_.clear();
+    for (const size_t field : fields) {
+      const std::string_view part = unmarked(cells[field]);
+      if (spells_missing(part)) return {};
+      if (!joined_.empty()) joined_ += fields.size() == 2 ? "-W" : "-";
+      joined_ += fields.size() == 2 && part.starts_with('W') ? part.substr(1) : part;
+    }
+    return joined_;
+  }
+
+  /// How many rows each line of the file makes.
+  size_t copies() const { return std::max<size_t>(chosen_.stacked.size(), 1); }
+  ColumnReader& stacked_names() { return chosen_.readers[chosen_.fields.size()]; }
+  ColumnReader& stacked_values() { return chosen_.readers[chosen_.fields.size() + 1]; }
 
   size_t survey() {
     size_t rows = 0;
-    for (const size_t field : stacked_) stacked_names().survey(layout_.header[field], {layout_.header_line, field});
+    for (const size_t field : chosen_.stacked)
+      stacked_names().survey(layout_.header[field], {layout_.header_line, field});
     each_row([&](const Cells& cells, Position start) {
-      if (++rows * std::max<size_t>(stacked_.size(), 1) * readers_.size() > most_cells) {
+      if (++rows * copies() * chosen_.readers.size() > most_cells) {
         refuse_size(grid_.name, "has more than " + std::to_string(most_cells) + " cells",
                     "choose those that are needed with `columns` and `where`");
       }
-      for (size_t i = 0; i < fields_.size(); ++i) readers_[i].survey(cells[fields_[i]], {start.line, fields_[i]});
-      for (const size_t field : stacked_) stacked_values().survey(cells[field], {start.line, field});
+      for (size_t i = 0; i < chosen_.fields.size(); ++i)
+        chosen_.readers[i].survey(cell_of(cells, i), {start.line, chosen_.fields[i].front()});
+      for (const size_t field : chosen_.stacked) stacked_values().survey(cells[field], {start.line, field});
     });
     return rows;
   }
@@ -273,7 +152,7 @@ class TableReader {
 
   void check_conditions() const {
     constexpr size_t most_candidates = 2000;
-    for (const Condition& condition : conditions_) {
+    for (const Condition& condition : chosen_.conditions) {
       const auto unseen = std::find(condition.seen.begin(), condition.seen.end(), false);
       if (unseen == condition.seen.end()) continue;
       Column present;
@@ -291,8 +170,8 @@ class TableReader {
 
   void settle() {
     Possibilities file;
-    for (ColumnReader& reader : readers_) file.narrow(reader.settle_kind(say_));
-    for (ColumnReader& reader : readers_) reader.settle_spelling(file, say_);
+    for (ColumnReader& reader : chosen_.readers) file.narrow(reader.settle_kind(say_));
+    for (ColumnReader& reader : chosen_.readers) reader.settle_spelling(file, say_);
   }
 
   /// Gives back the memory of the text before `offset`, so that the text shrinks while the table grows.
@@ -306,25 +185,27 @@ class TableReader {
   Table convert(size_t rows) {
     std::vector<double> files(rows, 0);
     release_pages(files.data(), rows * sizeof(double));
-    std::vector<std::vector<double>> values(readers_.size() + 1);  // the last are the lines
+    std::vector<std::vector<double>> values(chosen_.readers.size() + 1);  // the last are the lines
     for (std::vector<double>& column : values) column.reserve(rows);
     std::vector<double> names;
-    names.reserve(stacked_.size());
-    for (const size_t field : stacked_) names.push_back(stacked_names().read(layout_.header[field]));
+    names.reserve(chosen_.stacked.size());
+    for (const size_t field : chosen_.stacked) names.push_back(stacked_names().read(layout_.header[field]));
     each_row([&](const Cells& cells, Position start) {
       release_text(start.offset);
-      for (size_t copy = 0; copy < std::max<size_t>(stacked_.size(), 1); ++copy) {
-        for (size_t i = 0; i < fields_.size(); ++i) values[i].push_back(readers_[i].read(cells[fields_[i]]));
+      for (size_t copy = 0; copy < copies(); ++copy) {
+        for (size_t i = 0; i < chosen_.fields.size(); ++i)
+          values[i].push_back(chosen_.readers[i].read(cell_of(cells, i)));
         values.back().push_back(start.line);
-        if (stacked_.empty()) continue;
-        values[fields_.size()].push_back(names[copy]);
-        values[fields_.size() + 1].push_back(stacked_values().read(cells[stacked_[copy]]));
+        if (chosen_.stacked.empty()) continue;
+        values[chosen_.fields.size()].push_back(names[copy]);
+        values[chosen_.fields.size() + 1].push_back(stacked_values().read(cells[chosen_.stacked[copy]]));
       }
     });
     Table table;
-    for (size_t i = 0; i < readers_.size(); ++i) {
-      const bool unused = i < fields_.size() && layout_.header[fields_[i]].empty() && readers_[i].empty();
-      if (!unused) table.columns.push_back(readers_[i].finish(std::move(values[i])));
+    for (size_t i = 0; i < chosen_.readers.size(); ++i) {
+      const bool unused =
+          i < chosen_.fields.size() && layout_.header[chosen_.fields[i].front()].empty() && chosen_.readers[i].empty();
+      if (!unused) table.columns.push_back(chosen_.readers[i].finish(std::move(values[i])));
     }
     table.columns.emplace_back(std::string(file_column), Kind::text, std::move(files), std::vector{grid_.name});
     table.columns.emplace_back(std::string(line_column), Kind::number, std::move(values.back()));
@@ -332,17 +213,12 @@ class TableReader {
   }
 
   Grid& grid_;
-  const Value& options_;
   const Say& say_;
   Layout layout_;
   std::string_view text_;
   Conventions conventions_;
-  std::vector<Condition> conditions_;
-  std::vector<size_t> fields_;   ///< of the columns that are read as they stand
-  std::vector<size_t> stacked_;  ///< of those that `wide` puts below each other
-  std::vector<std::string> names_;
-  std::unordered_set<std::string> taken_;  ///< the same names
-  std::vector<ColumnReader> readers_;      ///< one for each of `fields_`, then for the stacked names and values
+  Selection chosen_;
+  std::string joined_;  ///< the last cell that was made of several
   uint32_t first_short_line_ = 0;
   size_t released_ = 0;
 };
@@ -366,7 +242,9 @@ LayoutHints layout_hints(const Value& options) {
     hints.header_line = static_cast<uint32_t>(header.number);
   }
   for (const Value& header : listed(options["columns"])) {
-    if (header.kind == Kind::text) hints.headers.push_back(header.text);
+    for (const Value& part : listed(header)) {
+      if (part.kind == Kind::text) hints.headers.push_back(part.text);
+    }
   }
   return hints;
 }

@@ -8,6 +8,8 @@ std::string_view trim(std::string_view text) {
   constexpr std::string_view no_break_space = "\u00A0";
   const auto blank = [](char letter) { return letter == ' ' || letter == '\t' || letter == '\n'; };
   while (!text.empty()) {
+    const auto is_plain = [](char letter) { return letter > ' ' && letter < '\x7F'; };
+    if (is_plain(text.front()) && is_plain(text.back())) break;
     if (blank(text.front())) {
       text.remove_prefix(1);
     } else if (blank(text.back())) {

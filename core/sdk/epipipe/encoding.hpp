@@ -110,6 +110,22 @@ inline void unify_line_ends(std::string& text) {
   if (kept < text.size()) text.resize(kept);
 }
 
+/// What `cat` and Windows' `copy` leave in files that they join: byte order marks, and a last Ctrl-Z.
+inline void drop_seams(std::string& text) {
+  constexpr std::string_view mark = "\xEF\xBB\xBF";
+  size_t kept = text.find(mark);
+  for (size_t i = kept; i < text.size();) {
+    const bool begins_line = kept > 0 && text[kept - 1] == '\n';
+    if (begins_line && text.compare(i, mark.size(), mark) == 0) {
+      i += mark.size();
+    } else {
+      text[kept++] = text[i++];
+    }
+  }
+  if (kept < text.size()) text.resize(kept);
+  if (text.ends_with('\x1A')) text.pop_back();
+}
+
 }  // namespace encoding_detail
 
 /// Takes UTF-8, UTF-16 in either byte order and Windows-1252, with or without a byte order mark.
@@ -124,6 +140,7 @@ inline std::string decode_text(std::string bytes) {
       wide ? encoding_detail::from_utf16(bytes, big_endian) : encoding_detail::from_bytes(std::move(bytes));
   while (text.starts_with("\xEF\xBB\xBF")) text.erase(0, 3);
   encoding_detail::unify_line_ends(text);
+  encoding_detail::drop_seams(text);
   return text;
 }
 
@@ -157,11 +174,14 @@ inline std::string read_binary_file(const std::string& path) {
 /// The bytes of a file as `decode_text` reads them. Throws InputError if they are no text.
 inline std::string checked_text(std::string bytes, const std::string& path) {
   std::string text = decode_text(std::move(bytes));
-  if (text.find('\0') == std::string::npos) return text;
-  throw InputError(Diagnostic{.code = "not-text",
-                              .headline = "`" + path + "` is not a text file",
-                              .help = "check that this is the right file, and that it was saved or downloaded whole",
-                              .place = {path}});
+  const size_t zero = text.find('\0');
+  if (zero == std::string::npos) return text;
+  const auto line = std::ranges::count(std::string_view(text).substr(0, zero), '\n') + 1;
+  throw InputError(
+      Diagnostic{.code = "not-text",
+                 .headline = "`" + path + "` is not a text file: it has a zero byte in line " + std::to_string(line),
+                 .help = "check that this is the right file, and that it was saved or downloaded whole",
+                 .place = {path}});
 }
 
 /// Throws InputError if the file cannot be read or holds no text.
