@@ -50,20 +50,36 @@ class BoundModel final : public Model {
     const std::lock_guard lock(workshop_.mutex);
     if (generation_.function != nullptr) return generation_;
     const Lowered& generated = workshop_.lowered({Origin::generation});
-    Generation made{.variables = {}, .drawn_inputs = generated.drawn_inputs};
-    Output output(*generated.function);
-    for (const Quantity& quantity : generated.reported) {
-      made.variables.push_back(quantity.variable);
-      made.variables.back().offset = output.append(quantity.value, quantity.steps);
-      if (linear_) linear_->mark_signal(made.variables.back());
+    Generation made = generation_of(generated, generated.reported);
+    for (Variable& variable : made.variables) {
+      if (linear_) linear_->mark_signal(variable);
     }
-    made.size = output.size();
-    made.function = workshop_.exports().cut(generated, {output});
     refuse_missing_forecasts(generated, made);
     return generation_ = std::move(made);
   }
 
+  const Generation& compartments() const override {
+    const std::lock_guard lock(workshop_.mutex);
+    const Lowered& generated = workshop_.lowered({Origin::generation});
+    if (compartments_.function == nullptr && !generated.stocks.empty()) {
+      compartments_ = generation_of(generated, generated.stocks);
+    }
+    return compartments_;
+  }
+
  private:
+  Generation generation_of(const Lowered& generated, const std::vector<Quantity>& quantities) const {
+    Generation made{.variables = {}, .drawn_inputs = generated.drawn_inputs};
+    Output output(*generated.function);
+    for (const Quantity& quantity : quantities) {
+      made.variables.push_back(quantity.variable);
+      made.variables.back().offset = output.append(quantity.value, quantity.steps);
+    }
+    made.size = output.size();
+    made.function = workshop_.exports().cut(generated, {output});
+    return made;
+  }
+
   /// Outputs may be missing, but a forecast of an observed series or a compartment may not.
   void refuse_missing_forecasts(const Lowered& generated, const Generation& made) const {
     const bool observes = std::ranges::count(made.variables, Role::observed, &Variable::role) > 0;
@@ -136,7 +152,7 @@ class BoundModel final : public Model {
   mutable std::optional<LinearGaussian> linear_;
   mutable std::optional<ReactionsView> reactions_;
   mutable const epi_function* prior_draw_ = nullptr;
-  mutable Generation generation_;
+  mutable Generation generation_, compartments_;
 };
 
 }  // namespace

@@ -105,9 +105,12 @@ struct Variable {
 
   // Observed variables. Their generated values are predictive draws on the data's scale, NaN on dates at
   // which `covers` has nothing to report.
-  std::vector<double> data{};  ///< [value], NaN where missing or after the origin
+  std::vector<double> data{};       ///< [value], NaN where missing or after the origin
+  std::vector<bool> is_compared{};  ///< [value up to the origin]: its `where` holds
   bool is_count = false;
-  int covers = 1;  ///< steps summed in one forecast value
+  bool has_trials = false;   ///< a count out of so many, which is no total over time
+  int covers = 1;            ///< steps summed in one forecast value
+  bool covers_gaps = false;  ///< a value covers the steps since the row before
 
   /// If a back-end returns exact marginals, this variable is link^-1 of a normal: that signal from the
   /// step `signal_step` on, plus for an observed variable noise with the sd of that observed series.
@@ -168,6 +171,8 @@ class Model {
   /// A density view of the parameters alone, whose likelihood is `marginal`'s. It must outlive the model.
   virtual ViewLookup marginal_view(const std::string& name, const epi_marginal& marginal) const = 0;
   virtual const Generation& generation() const = 0;
+  /// The same for the compartments alone, whether they are reported or not.
+  virtual const Generation& compartments() const = 0;
   /// On the natural scale, with every constant and no Jacobian.
   virtual DensityValue evaluate(std::span<const double> unknowns) const = 0;
   /// Warnings that binding raised.

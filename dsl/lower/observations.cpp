@@ -227,6 +227,9 @@ class Observe {
   void report(const ObservationSite& site, Term prediction, Term data) const {
     model::Quantity reported{site.variable, site.steps, prediction, site.place};
     reported.variable.is_count = site.law && site.law->family->is_count();
+    reported.variable.has_trials = site.law && site.law->family->support == distributions::Support::count_up_to_first;
+    reported.variable.covers_gaps = covers_ == 0;
+    reported.variable.is_compared = site.is_compared;
     if (site.is_series()) reported.steps.end = static_cast<int>(site.variable.steps) + 1;
     if (const SeriesNote* note = note_of(data);
         note != nullptr && note->is_predicted && data == l_.graph.series(data.node().array))
