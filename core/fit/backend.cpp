@@ -182,7 +182,7 @@ FittedModel prepare(const ModelJob& job, std::vector<Diagnostic>& messages) {
   const ModelSpec& spec = job.source->spec();
   if (auto faults = check_model_step(spec, job.options); !faults.empty()) throw InputError(std::move(faults));
   FittedModel fitted{{job.model_file, job.model_text, job.options["variants"].texts(), job.seed}, job.source};
-  fitted.bindings = bind_job(job, spec, messages);
+  bind_job(job, fitted, messages);
   fitted.model = job.source->bind(fitted.bindings);
   fitted.unknowns = fitted.model->unknown_variables();
   return fitted;

@@ -3,7 +3,7 @@
 #include <unordered_set>
 
 #include "core/fit/elements.hpp"
-#include "core/fit/input_values.hpp"
+#include "core/fit/repairs.hpp"
 
 namespace epipipe::fitting {
 namespace {
@@ -76,7 +76,6 @@ class Binder {
     }
     find_levels();
     read_tables();
-    repair();
     bindings_.horizon = horizon_steps(spec_, job_.options["horizon"]);
     bindings_.windows = choose_windows(spec_, request, bindings_);
     if (bindings_.windows.empty() && bindings_.horizon > 0) {
@@ -98,6 +97,8 @@ class Binder {
     apply_set();
     return finish();
   }
+
+  std::vector<Repair> repairs;
 
  private:
   Calendar calendar() const { return {bindings_.dated, spec_.step_days}; }
@@ -183,21 +184,14 @@ class Binder {
   void read_tables() {
     for (const auto& [name, readings] : readings_) {
       const InputSpec& input = *find_named(spec_.inputs, name);
-      InputValues values = read_values(spec_, shape_of(input), readings);
+      const InputShape shape = shape_of(input);
+      const std::string duplicates = input.is_series ? policy_of(job_.options, "duplicates", name, input.observed) : "";
+      InputValues values = read_values(spec_, shape, readings, duplicates, repairs);
+      repair(job_.options, shape, values, repairs);
       // A constant whose cells are all empty keeps the model's own value.
       const bool no_rows = std::ranges::all_of(readings, [](const Reading& reading) { return reading.rows.empty(); });
       if (no_rows && !input.optional && set_labels(input).empty()) throw InputError(unbound_input(job_, input));
       if (input.is_series || !input.optional || has_values(values)) bindings_.inputs[name] = std::move(values);
-    }
-  }
-
-  void repair() {
-    const Value& negative = job_.options["negative"];
-    for (auto& [name, values] : bindings_.inputs) {
-      const InputSpec& input = *find_named(spec_.inputs, name);
-      const Value& policy = negative.kind == Kind::map || !input.observed ? negative[name] : negative;
-      if (!policy.given()) continue;
-      if (auto note = repair_negatives(shape_of(input), negative_policy(policy), values)) messages_.push_back(*note);
     }
   }
 
@@ -219,7 +213,7 @@ class Binder {
     const InputValues& old = found->second;
     if (!shape.input.is_series) return old;
     for (size_t index = 0; index < old.values.size(); ++index) {
-      const auto day = static_cast<size_t>(old.first + static_cast<int>(index % old.days) - wide.first);
+      const auto day = static_cast<size_t>(date_at(old, index) - wide.first);
       if (day < wide.days) wide.values[index / old.days * wide.days + day] = old.values[index];
     }
     return wide;
@@ -256,7 +250,7 @@ class Binder {
     for (const auto& [name, series] : bindings_.inputs) {
       const InputSpec& input = *find_named(spec_.inputs, name);
       for (size_t index = 0; input.observed && input.is_series && index < series.values.size(); ++index) {
-        const Date date = series.first + static_cast<int>(index % series.days);
+        const Date date = date_at(series, index);
         if (std::isnan(series.values[index]) || date < window.first || date > window.last) continue;
         last = std::max(last.value_or(date), date);
       }
@@ -320,8 +314,11 @@ class Binder {
 
 }  // namespace
 
-Bindings bind_job(const ModelJob& job, const ModelSpec& spec, std::vector<Diagnostic>& messages) {
-  return Binder(job, spec, {}, messages).bind_all();
+void bind_job(const ModelJob& job, FittedModel& fitted, std::vector<Diagnostic>& messages) {
+  Binder binder(job, job.source->spec(), {}, messages);
+  fitted.bindings = binder.bind_all();
+  fitted.repairs = std::move(binder.repairs);
+  std::ranges::move(repair_notes(fitted.repairs, fitted.calendar()), std::back_inserter(messages));
 }
 
 Bindings rebind(const ModelJob& job, const ModelSpec& spec, Bindings fitted, std::vector<Diagnostic>& messages) {

@@ -18,6 +18,15 @@ struct Posterior {
   size_t path_count = 0;  ///< how many paths to draw: as many as `draws`, if there are any
 };
 
+/// One value of the data that an option of the step has changed. NaN is missing.
+struct Repair {
+  std::string label;  ///< of the input, with its levels
+  Date date;
+  std::string option, policy;
+  double before, after;
+  Place place;
+};
+
 struct StoredFit {
   std::string model_file{}, model_text{};
   std::vector<std::string> variants{};
@@ -30,6 +39,7 @@ struct StoredFit {
 struct FittedModel : StoredFit {
   std::shared_ptr<const ModelSource> source{};
   std::unique_ptr<Model> model{};
+  std::vector<Repair> repairs{};
 
   Calendar calendar() const { return {bindings.dated, source->spec().step_days}; }
   const std::vector<Variable>& variables() const { return model->generation().variables; }

@@ -16,8 +16,14 @@ struct Provenance {
 
 class ValueReader {
  public:
-  ValueReader(const ModelSpec& spec, const InputShape& shape, const std::vector<Reading>& readings)
-      : spec_(spec), shape_(shape), input_(shape.input), readings_(readings) {}
+  ValueReader(const ModelSpec& spec, const InputShape& shape, const std::vector<Reading>& readings,
+              const std::string& duplicates, std::vector<Repair>& repairs)
+      : spec_(spec),
+        shape_(shape),
+        input_(shape.input),
+        readings_(readings),
+        duplicates_(duplicates),
+        repairs_(repairs) {}
 
   InputValues read() {
     allocate();
@@ -122,11 +128,27 @@ class ValueReader {
                                          : element * shape_.levels.back().size() +
                                                level_index(reading, row, reading.keys.size(), column->name);
         const size_t index = own * result_.days + day;
-        if (seen[index] != no_row) require_repeat(reading, *column, {seen[index], row}, index, repeats);
+        if (seen[index] != no_row && !duplicates_.empty()) merge({which, row}, *column, index);
+        if (seen[index] != no_row && duplicates_.empty())
+          require_repeat(reading, *column, {seen[index], row}, index, repeats);
         if (seen[index] == no_row || !std::isnan(column->values[row])) seen[index] = row;
         store({which, row}, *column, index);
       }
     }
+  }
+
+  /// Joins a further row to the value that the same reading has given.
+  void merge(Provenance source, const Column& column, size_t index) {
+    const double before = result_.values[index];
+    if (std::isnan(before) || std::isnan(column.values[source.row]) || sources_[index].reading != source.reading)
+      return;
+    const double value = number_in(source, column);
+    const double after = duplicates_ == "sum" ? before + value : duplicates_ == "last" ? value : before;
+    repairs_.push_back({shape_.label(result_, index), date_at(result_, index), "duplicates", duplicates_,
+                        duplicates_ == "first" ? value : before, after,
+                        readings_[source.reading].table->origin(source.row)});
+    result_.values[index] = after;
+    if (duplicates_ == "last") sources_[index] = source;
   }
 
   void require_repeat(const Reading& reading, const Column& column, std::pair<size_t, size_t> rows, size_t index,
@@ -149,26 +171,28 @@ class ValueReader {
     const auto& columns = reading.table->columns;
     auto key = std::ranges::find_if(columns, [&](const Column& c) { return c.kind == Kind::text && differs(c); });
     if (key == columns.end()) key = std::ranges::find_if(columns, differs);
-    if (key == columns.end()) return "remove one of them, or sum them with an `aggregate` step";
+    const std::string remedy = !input_.is_series ? "remove one row"
+                                                 : "remove one row, or set the step's option duplicates." +
+                                                       input_.name + R"( = "sum", "first" or "last")";
+    if (key == columns.end()) return remedy;
     return "they differ in " + quote(key->name) +
-           ": if that tells series apart, use it in `each` or `where`; otherwise remove one row";
+           ": if that tells series apart, use it in `each` or `where`; otherwise " + remedy;
+  }
+
+  double number_in(Provenance source, const Column& column) const {
+    if (column.kind != Kind::text && input_.maps_to.empty()) return column.values[source.row];
+    if (const auto number = shape_.number(column.at(source.row))) return *number;
+    auto [headline, help] = shape_.objection(column.at(source.row));
+    refuse_row(readings_[source.reading], source.row, "bad-value", std::move(headline), std::move(help));
   }
 
   void store(Provenance source, const Column& column, size_t index) {
     result_.has_row[index] = true;
-    double value = column.values[source.row];
-    if (std::isnan(value) || !std::isnan(result_.values[index])) return;
-    if (column.kind == Kind::text || !input_.maps_to.empty()) {
-      const auto number = shape_.number(column.at(source.row));
-      if (!number) {
-        auto [headline, help] = shape_.objection(column.at(source.row));
-        refuse_row(readings_[source.reading], source.row, "bad-value", std::move(headline), std::move(help));
-      }
-      value = *number;
-    }
-    result_.is_date = column.kind == Kind::date;
-    result_.values[index] = value;
+    if (!std::isnan(result_.values[index])) return;
     sources_[index] = source;
+    if (std::isnan(column.values[source.row])) return;
+    result_.is_date = column.kind == Kind::date;
+    result_.values[index] = number_in(source, column);
   }
 
   void copy_draws() {
@@ -184,7 +208,7 @@ class ValueReader {
       for (size_t index = 0; index < size; ++index) {
         const auto [reading, row] = sources_[index];
         const auto& draws = readings_[reading].draws;
-        const bool drawn = row < draws.size() && !draws[row].empty();
+        const bool drawn = !std::isnan(result_.values[index]) && row < draws.size() && !draws[row].empty();
         result_.draws.push_back(drawn ? draws[row][draw % draws[row].size()] : result_.values[index]);
       }
     }
@@ -194,31 +218,11 @@ class ValueReader {
   const InputShape& shape_;
   const InputSpec& input_;
   const std::vector<Reading>& readings_;
+  const std::string& duplicates_;
+  std::vector<Repair>& repairs_;
   InputValues result_;
   std::vector<Provenance> sources_;
 };
-
-/// Takes `excess` from the earlier values in proportion to their size. Rounding their running total keeps whole
-/// numbers whole and their sum exact.
-void spread_back(std::span<double> earlier, double excess) {
-  double total = 0;
-  bool whole = excess == std::trunc(excess);
-  for (const double value : earlier) {
-    if (std::isnan(value)) continue;
-    total += value;
-    whole = whole && value == std::trunc(value);
-  }
-  const double share = total > excess ? excess / total : 1;
-  double running = 0;
-  double taken = 0;
-  for (double& value : earlier) {
-    if (std::isnan(value)) continue;
-    running += value;
-    const double due = whole ? std::round(running * share) : running * share;
-    value = std::max(value - (due - taken), 0.0);
-    taken = due;
-  }
-}
 
 }  // namespace
 
@@ -228,16 +232,17 @@ size_t InputShape::elements() const {
   return count;
 }
 
-std::string InputShape::describe(const InputValues& values, size_t index) const {
+std::string InputShape::label(const InputValues& values, size_t index) const {
   Path path(levels.size());
   size_t element = index / values.days;
   for (size_t axis = levels.size(); axis-- > 0; element /= levels[axis].size()) {
     path[axis] = levels[axis][element % levels[axis].size()];
   }
-  std::string label = quote(label_of(input.name, path));
-  if (!input.is_series) return label;
-  return label + (calendar.dated ? " on " : " at step ") +
-         calendar.text(values.first + static_cast<int>(index % values.days));
+  return label_of(input.name, path);
+}
+
+std::string InputShape::describe(const InputValues& values, size_t index) const {
+  return quote(label(values, index)) + (input.is_series ? calendar.when(date_at(values, index)) : "");
 }
 
 std::optional<double> InputShape::number(const Value& cell) const {
@@ -252,32 +257,9 @@ std::pair<std::string, std::string> InputShape::objection(const Value& cell) con
   return {start + "level of " + quote(input.maps_to), suggest(cell.spelling(), targets, "levels")};
 }
 
-InputValues read_values(const ModelSpec& spec, const InputShape& shape, const std::vector<Reading>& readings) {
-  return ValueReader(spec, shape, readings).read();
-}
-
-std::optional<Diagnostic> repair_negatives(const InputShape& shape, NegativePolicy policy, InputValues& series) {
-  constexpr std::array<const char*, 3> actions{"set to zero", "treated as missing",
-                                               "set to zero and taken from the earlier values"};
-  std::optional<Diagnostic> note;
-  size_t count = 0;
-  for (size_t index = 0; index < series.values.size(); ++index) {
-    const double value = series.values[index];
-    if (!(value < 0)) continue;
-    if (++count == 1) {
-      note = {.level = Level::note,
-              .code = "negative-repaired",
-              .headline = shape.describe(series, index) + " is " + number_text(value),
-              .place = series.origin ? series.origin(index) : Place{}};
-    }
-    series.values[index] = policy == NegativePolicy::missing ? missing : 0;
-    const size_t day = index % series.days;
-    if (policy == NegativePolicy::spread_back) spread_back(std::span(series.values).subspan(index - day, day), -value);
-  }
-  if (!note) return note;
-  note->headline += count == 1 ? ": it was " : ": it and " + std::to_string(count - 1) + " more below zero were ";
-  note->headline += actions[static_cast<size_t>(policy)];
-  return note;
+InputValues read_values(const ModelSpec& spec, const InputShape& shape, const std::vector<Reading>& readings,
+                        const std::string& duplicates, std::vector<Repair>& repairs) {
+  return ValueReader(spec, shape, readings, duplicates, repairs).read();
 }
 
 }  // namespace epipipe::fitting

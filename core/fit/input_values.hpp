@@ -1,8 +1,8 @@
 // Laying the rows of tables out as the array of one input.
 #pragma once
 
+#include "core/fit/fitted_model.hpp"
 #include "core/fit/sources.hpp"
-#include "core/fit/windows.hpp"
 
 namespace epipipe::fitting {
 
@@ -14,6 +14,8 @@ struct InputShape {
   std::vector<std::string> targets{};  ///< of a map: the levels that its values name
 
   size_t elements() const;
+  /// As "cases[old]".
+  std::string label(const InputValues& values, size_t index) const;
   /// As "cases[old] on 2021-01-05".
   std::string describe(const InputValues& values, size_t index) const;
   /// The number that stands for a cell; empty if it is neither a number, a date nor a level of a map.
@@ -22,10 +24,13 @@ struct InputShape {
   std::pair<std::string, std::string> objection(const Value& cell) const;
 };
 
-/// Each entry takes the first value that is not missing. Throws InputError for rows that cannot be placed.
-InputValues read_values(const ModelSpec& spec, const InputShape& shape, const std::vector<Reading>& readings);
+inline Date date_at(const InputValues& series, size_t index) {
+  return series.first + static_cast<int>(index % series.days);
+}
 
-/// Applies a policy to the negative values of a series, and says what it changed. Empty if there were none.
-std::optional<Diagnostic> repair_negatives(const InputShape& shape, NegativePolicy policy, InputValues& series);
+/// Each entry takes the first value that is not missing. `duplicates` is the policy for rows that share an entry, or
+/// empty. Throws InputError for rows that cannot be placed.
+InputValues read_values(const ModelSpec& spec, const InputShape& shape, const std::vector<Reading>& readings,
+                        const std::string& duplicates, std::vector<Repair>& repairs);
 
 }  // namespace epipipe::fitting

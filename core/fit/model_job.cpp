@@ -5,9 +5,12 @@
 #include <epipipe/stack.hpp>
 
 #include "core/fit/backend.hpp"
+#include "core/fit/data_checks.hpp"
 #include "core/fit/draw_files.hpp"
 #include "core/fit/job_frame.hpp"
 #include "core/fit/options.hpp"
+#include "core/fit/repairs.hpp"
+#include "core/fit/result_checks.hpp"
 #include "core/fit/result_tables.hpp"
 #include "core/fit/starts.hpp"
 
@@ -133,10 +136,11 @@ void record_window(const FittedModel& fitted, Fit& fit) {
   record("origin_date", std::ranges::max(windows, {}, &Window::last).last);
 }
 
-void mark_unconverged(const ModelJob& job, JobResult& result) {
+/// The back-end's own messages, which begin at `first_said`, may already say why.
+void mark_unconverged(const ModelJob& job, size_t first_said, JobResult& result) {
   result.status = Status::not_converged;
-  if (std::ranges::any_of(result.messages, [](const Diagnostic& message) { return message.level != Level::note; }))
-    return;
+  const auto is_note = [](const Diagnostic& message) { return message.level == Level::note; };
+  if (!std::ranges::all_of(std::span(result.messages).subspan(first_said), is_note)) return;
   result.messages.push_back({.level = Level::warning,
                              .code = "not-converged",
                              .headline = quote(job.backend->name) + " did not converge, so its results are unreliable",
@@ -146,13 +150,18 @@ void mark_unconverged(const ModelJob& job, JobResult& result) {
 Table fit_and_report(const ModelJob& job, JobResult& result) {
   FittedModel fitted = prepare(job, result.messages);
   const Plan plan = make_plan(fitted, job.options);
+  const auto say = [&](std::vector<Diagnostic> messages) {
+    std::ranges::move(messages, std::back_inserter(result.messages));
+  };
+  if (job.backend != nullptr) say(check_data(job, fitted));
+  const size_t said = result.messages.size();
   Fit fit;
   if (job.backend == nullptr) {
     fitted.posterior = simulated(job, fitted, result.messages);
   } else if (auto found = run_backend(job, fitted, result)) {
     fit = std::move(*found);
     fitted.posterior = posterior_of(fit, fitted.model->unknowns(), draws_wanted(job));
-    if (!fit.converged) mark_unconverged(job, result);
+    if (!fit.converged) mark_unconverged(job, said, result);
   } else {
     return {};
   }
@@ -169,7 +178,10 @@ Table fit_and_report(const ModelJob& job, JobResult& result) {
     record_worst_mixing(fitted, summary, fit);
   }
   store_fit(fitted, result);
-  std::ranges::copy(fitted.model->warnings(), std::back_inserter(result.messages));
+  if (!fitted.repairs.empty()) result.tables["repairs"] = repair_table(fitted.repairs, fitted.calendar());
+  say(fitted.model->warnings());
+  say(check_compartments(paths));
+  if (job.backend != nullptr) say(check_coverage(fitted, summary));
   record_window(fitted, fit);
   return std::move(fit.statistics);
 }

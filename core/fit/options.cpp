@@ -76,10 +76,6 @@ std::vector<BindRule> bind_rules(const std::string& input, const Value& value) {
   return rules;
 }
 
-NegativePolicy negative_policy(const Value& value) {
-  return static_cast<NegativePolicy>(choose(value, {"zero", "missing", "spread_back"}, "negative"));
-}
-
 namespace {
 
 constexpr epi_option option(const char* name, int32_t type, const char* help, const char* fallback = nullptr,
@@ -118,7 +114,12 @@ constexpr std::array model_options{
     option("horizon", EPI_OPTION_DURATION, "How far to forecast"),
     option("starts", EPI_OPTION_ANY, "Where to start: a table step, an earlier fit, { NAME = VALUE }, or a list"),
     option("draws", EPI_OPTION_INTEGER, "Draws behind the intervals of an optimum or simulation (1000); 0 for none"),
-    option("negative", EPI_OPTION_ANY, "What becomes of a negative count: zero, missing or spread_back"),
+    option("duplicates", EPI_OPTION_ANY, "What becomes of several rows for one date: sum, first or last"),
+    option("cumulative", EPI_OPTION_ANY, "What becomes of a running total: difference or keep"),
+    option("weekly_totals", EPI_OPTION_ANY, "What becomes of weekly totals among daily counts: spread or keep"),
+    option("gaps", EPI_OPTION_ANY, "What becomes of a date without a value: zero, linear or keep"),
+    option("negative", EPI_OPTION_ANY, "What becomes of a negative count: zero, missing, spread_back or keep"),
+    option("dumps", EPI_OPTION_ANY, "What becomes of a backlog reported at once: spread_back, missing or keep"),
     option("series", EPI_OPTION_TEXTS, "The series to report beside the targets; by default, all"),
     option("targets", EPI_OPTION_TEXTS, "The series in forecast.csv; by default, all that are observed or output"),
     weekly_option,
@@ -195,14 +196,11 @@ void check_binding(const ModelSpec& spec, const std::string& name, const Value& 
   }
 }
 
-void check_negative(const ModelSpec& spec, const Value& negative) {
-  if (negative.kind != Kind::map) {
-    if (negative.given()) negative_policy(negative);
-    return;
-  }
-  for (const std::string& name : negative.keys) {
-    check_input_name(spec, name, "negative", false);
-    negative_policy(negative[name]);
+void check_policy(const ModelSpec& spec, const RepairOption& option, const Value& policy) {
+  if (policy.kind != Kind::map && policy.given()) choose(policy, option.policies, option.name);
+  for (const std::string& name : policy.keys) {
+    check_input_name(spec, name, option.name, false);
+    choose(policy[name], option.policies, option.name);
   }
 }
 
@@ -264,7 +262,9 @@ std::vector<StepReference> steps_read(const Value& options) {
 std::vector<Diagnostic> check_model_step(const ModelSpec& spec, const Value& options) {
   Faults faults = check_shared_options(spec, options, options["use"].text == "simulate");
   faults.check([&] { check_window(spec, options["window"]); });
-  faults.check([&] { check_negative(spec, options["negative"]); });
+  for (const RepairOption& repair : repair_options) {
+    faults.check([&] { check_policy(spec, repair, options[repair.name]); });
+  }
   faults.check([&] { check_starts(options["starts"]); });
   return faults.found;
 }

@@ -61,7 +61,18 @@ struct BindRule {
 /// The rules of `bind.INPUT`, in the order of preference.
 std::vector<BindRule> bind_rules(const std::string& input, const Value& value);
 
-enum class NegativePolicy { zero, missing, spread_back };
-NegativePolicy negative_policy(const Value& value);
+/// An option that says what becomes of one kind of fault in the data.
+struct RepairOption {
+  std::string name;
+  std::vector<std::string> policies;
+};
+
+/// In the order in which they act.
+inline const std::vector<RepairOption> repair_options{{"duplicates", {"sum", "first", "last"}},
+                                                      {"cumulative", {"difference", "keep"}},
+                                                      {"weekly_totals", {"spread", "keep"}},
+                                                      {"gaps", {"zero", "linear", "keep"}},
+                                                      {"negative", {"zero", "missing", "spread_back", "keep"}},
+                                                      {"dumps", {"spread_back", "missing", "keep"}}};
 
 }  // namespace epipipe::fitting

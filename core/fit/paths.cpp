@@ -31,26 +31,30 @@ double noise_key(uint64_t seed, size_t index) {
 /// One thread's means to make paths.
 class Paths::Generator {
  public:
-  explicit Generator(const Paths& paths) : paths_(paths), call_(paths.fitted_.model->generation().function) {}
+  Generator(const Paths& paths, const Generation& generation) : paths_(paths), call_(generation.function) {}
 
   void at_estimate(double key, double* values) {
     const std::vector<double> inputs = drawn_inputs(paths_.fitted_, std::nullopt);
     call_({paths_.posterior_.estimate->data(), &key, inputs.data()}, {values});
   }
 
-  void path(size_t index, double* values) {
+  void at_draw(size_t draw, double* values) {
     const Posterior& posterior = paths_.posterior_;
-    const size_t draw = index * posterior.path_count / paths_.count_;
     const double key = noise_key(paths_.fitted_.seed, draw);
+    const std::vector<double>& unknowns = posterior.draws.empty() ? *posterior.estimate : posterior.draws[draw];
+    const std::vector<double> inputs = drawn_inputs(paths_.fitted_, draw);
+    call_({unknowns.data(), &key, inputs.data()}, {values});
+  }
+
+  void path(size_t index, double* values) {
+    const size_t draw = index * paths_.posterior_.path_count / paths_.count_;
     if (paths_.random_) {
-      const std::vector<double>& unknowns = posterior.draws.empty() ? *posterior.estimate : posterior.draws[draw];
-      const std::vector<double> inputs = drawn_inputs(paths_.fitted_, draw);
-      call_({unknowns.data(), &key, inputs.data()}, {values});
+      at_draw(draw, values);
     } else {
       std::ranges::copy(paths_.central_, values);
     }
     const Sample& loadings = paths_.loadings_;
-    Random random(static_cast<uint64_t>(key));
+    Random random(static_cast<uint64_t>(noise_key(paths_.fitted_.seed, draw)));
     for (size_t direction = 0; direction < loadings.width; ++direction) {
       const double normal = random.normal();
       for (size_t cell = 0; cell < loadings.rows.size(); ++cell) values[cell] += loadings.of(cell)[direction] * normal;
@@ -68,7 +72,7 @@ Paths::Paths(const FittedModel& fitted, const Posterior& posterior, const JobSer
   random_ = count_ > 0 &&
             (!posterior.draws.empty() || fitted.source->spec().is_stochastic || !generation.drawn_inputs.empty());
   if (!posterior.estimate) return;
-  Generator generator(*this);
+  Generator generator(*this, generation);
   central_.resize(generation.size);
   generator.at_estimate(0, central_.data());
   if (count_ == 0) return;
@@ -105,6 +109,17 @@ void Paths::linearise() {
   }
 }
 
+std::vector<std::vector<double>> Paths::evaluate(const Generation& generation, size_t most) const {
+  Generator generator(*this, generation);
+  std::vector<std::vector<double>> paths;
+  if (posterior_.estimate) generator.at_estimate(0, paths.emplace_back(generation.size).data());
+  const size_t count = random_ ? std::min(most, count_) : 0;
+  for (size_t i = 0; i < count; ++i) {
+    generator.at_draw(i * posterior_.path_count / count, paths.emplace_back(generation.size).data());
+  }
+  return paths;
+}
+
 const Sample& Paths::draw(const std::vector<size_t>& cells) const {
   constexpr size_t absent = std::numeric_limits<size_t>::max();
   const auto is_drawn = [&](size_t cell) { return cell < drawn_.rows.size() && drawn_.rows[cell] != absent; };
@@ -117,7 +132,7 @@ const Sample& Paths::draw(const std::vector<size_t>& cells) const {
   Sample sample{count_, std::vector(size, absent), std::vector<double>(cells.size() * count_)};
   for (size_t row = 0; row < cells.size(); ++row) sample.rows[cells[row]] = row;
   share_out(services_, count_, size * count_, [&](size_t first, size_t last) {
-    Generator generator(*this);
+    Generator generator(*this, fitted_.model->generation());
     std::vector<double> paths(batch * size);
     for (size_t start = first; start < last && !services_.cancelled(); start += batch) {
       const size_t made = std::min(batch, last - start);

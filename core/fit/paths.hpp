@@ -37,6 +37,9 @@ class Paths {
   /// The derivative of every cell along the posterior's directions; NaN for a cell of unknown spread.
   const Sample& loadings() const { return loadings_; }
 
+  /// Another generation of the same model: at the estimate if there is one, and along at most `most` random paths.
+  std::vector<std::vector<double>> evaluate(const Generation& generation, size_t most) const;
+
   /// The result lasts until the next call, which reuses it if it holds those cells too.
   const Sample& draw(const std::vector<size_t>& cells) const;
   /// Groups of variables, so that the draws of one group take a bounded amount of memory.

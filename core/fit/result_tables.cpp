@@ -240,6 +240,7 @@ Table observed_table(const FittedModel& fitted, const Plan& plan, const Summary&
   const Calendar calendar = fitted.calendar();
   SpreadTable rows(calendar, {"mean", "q5", "q25", "q50", "q75", "q95"});
   Column observations("observation");
+  Column covers("_covers");
   for (const Variable* reported : plan.reported) {
     const Variable& variable = *reported;
     if (variable.role != Role::observed) continue;
@@ -254,8 +255,11 @@ Table observed_table(const FittedModel& fitted, const Plan& plan, const Summary&
     for (size_t step = first; step < first + count; ++step) {
       observations.values.push_back(step < variable.data.size() ? variable.data[step] : missing);
     }
+    covers.values.resize(observations.values.size(),
+                         variable.covers > 1 ? variable.covers * calendar.step_days : missing);
   }
   Table table = rows.finish();
+  table.columns.push_back(std::move(covers));
   table.columns.insert(table.columns.begin() + 2, std::move(observations));
   return table;
 }

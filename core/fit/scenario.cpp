@@ -4,6 +4,7 @@
 #include "core/fit/binding.hpp"
 #include "core/fit/elements.hpp"
 #include "core/fit/job_frame.hpp"
+#include "core/fit/result_checks.hpp"
 #include "core/fit/result_tables.hpp"
 #include "core/fit/sources.hpp"
 #include "core/fit/starts.hpp"
@@ -231,6 +232,7 @@ JobResult run_one(const ModelJob& job, const FinishedJob& earlier, const std::st
   const Paths after(changed, changed.posterior, job.services, most);
   const Plan plan = make_plan(changed, job.options);
   add_path_tables(changed, plan, summarise(after, plan), location_of(job), result);
+  std::ranges::move(check_compartments(after), std::back_inserter(result.messages));
   Comparison comparison(job, before, after, plan);
   if (!comparison.differs()) {
     result.messages.push_back(

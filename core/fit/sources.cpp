@@ -108,7 +108,7 @@ const Column* find_date_column(const Table& table) {
   if (const Column* named = find_loosely(table, "date")) return named;
   const auto holds_dates = [](const Column& column) { return column.kind == Kind::date && !column.hidden(); };
   if (std::ranges::count_if(table.columns, holds_dates) == 1) return &*std::ranges::find_if(table.columns, holds_dates);
-  for (const char* name : {"day", "t", "time", "week"}) {
+  for (const char* name : {"day", "t", "time", "week", "step", "generation", "month", "year"}) {
     if (const Column* counted = find_loosely(table, name)) return counted;
   }
   return nullptr;
@@ -122,7 +122,9 @@ void find_dates(Reading& reading, bool required) {
   if (!required) return;
   if (reading.date == nullptr) {
     refuse("missing-column", quote(rule.from) + " has no column of dates for " + quote(rule.column),
-           "call one `date`, or `day` if it counts days; the columns are: " + join(reading.table->names()),
+           "call one `date`, or `t` if it counts steps; what has no time is declared with `const`, not `data`. The "
+           "columns are: " +
+               join(reading.table->names()),
            rule.option);
   }
   if (reading.date->kind != Kind::text) return;
@@ -349,9 +351,12 @@ Diagnostic unbound_input(const ModelJob& job, const InputSpec& input) {
     sources.push_back(file.empty() ? "step " + quote(step) : file);
   }
   if (!input.is_series && !nearest_name(name, offered)) {
+    const std::string by_level = "as a table with the columns " + join(key_names(input.dimensions)) + " and " + name +
+                                 "; a table with a column for each level needs bind." + name + " = \"STEP\"";
     return {.code = "missing-input",
             .headline = "the constant " + quote(name) + " has no value",
-            .help = "give it with `set` (on the command line, --set " + name + "=VALUE), or as a column of the data",
+            .help = "give it with `set` (on the command line, --set " + name + "=VALUE), or " +
+                    (input.dimensions.empty() ? "as a column of the data" : by_level),
             .place = input.place};
   }
   if (offered.empty()) {

@@ -12,17 +12,27 @@ bool is_within(const epi_unknowns& unknowns, size_t index, double value) {
   return !(value < unknowns.lower[index] || value > unknowns.upper[index]);
 }
 
+void require_within_bounds(const epi_unknowns& unknowns, const std::vector<double>& point, const std::string& option) {
+  for (size_t i = 0; i < unknowns.count; ++i) {
+    if (is_within(unknowns, i, point[i])) continue;
+    refuse("outside-bounds", quote(unknowns.names[i]) + " cannot be " + number_text(point[i]),
+           "its bounds are " + number_text(unknowns.lower[i]) + " and " + number_text(unknowns.upper[i]), option);
+  }
+}
+
 void add_values(const FittedModel& fitted, const Value& values, Starts& starts) {
   std::vector<double>& point = starts.points.emplace_back(fitted.model->unknowns().count, missing);
   assign_unknowns(*fitted.model, fitted.calendar(), values, "starts", point);
   require_within_bounds(fitted.model->unknowns(), point, "starts");
 }
 
-/// A row is a start. Columns of numbers must name unknowns, unless they are the job's keys.
+/// A row is a start. Its numbers must be those of unknowns, unless they are the job's keys. An empty cell says nothing,
+/// so one table can serve variants with different unknowns.
 void add_rows(const ModelJob& job, const FittedModel& fitted, const Table& table, Starts& starts) {
   for (size_t row = 0; row < table.rows(); ++row) {
     Value values{Kind::map};
     for (const Column& column : table.columns) {
+      if (std::isnan(column.values[row])) continue;
       const bool is_key = std::ranges::any_of(job.keys, [&](const auto& key) { return key.first == column.name; });
       const bool is_unknown = find_named(fitted.unknowns, without_levels(column.name)) != nullptr;
       if (is_unknown || (column.kind == Kind::number && !column.hidden() && !is_key)) {
@@ -70,14 +80,6 @@ Starts read_starts(const ModelJob& job, const FittedModel& fitted) {
   }
   if (starts.points.empty()) add_values(fitted, {}, starts);
   return starts;
-}
-
-void require_within_bounds(const epi_unknowns& unknowns, const std::vector<double>& point, const std::string& option) {
-  for (size_t i = 0; i < unknowns.count; ++i) {
-    if (is_within(unknowns, i, point[i])) continue;
-    refuse("outside-bounds", quote(unknowns.names[i]) + " cannot be " + number_text(point[i]),
-           "its bounds are " + number_text(unknowns.lower[i]) + " and " + number_text(unknowns.upper[i]), option);
-  }
 }
 
 void set_unknowns(const ModelJob& job, const FittedModel& fitted, std::vector<double>& point) {

@@ -13,9 +13,6 @@ struct Starts {
 /// From the option `starts`. Throws InputError.
 Starts read_starts(const ModelJob& job, const FittedModel& fitted);
 
-/// Refuses a value beyond the bounds of its unknown.
-void require_within_bounds(const epi_unknowns& unknowns, const std::vector<double>& point, const std::string& option);
-
 /// Writes the entries of `set` that name unknowns into a vector of them.
 void set_unknowns(const ModelJob& job, const FittedModel& fitted, std::vector<double>& point);
 

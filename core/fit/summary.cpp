@@ -200,7 +200,7 @@ class Summariser {
       const bool partly = left_out_[cell] > 0 && left_out_[cell] < paths_.count();
       if (!partly && (paths_.central().empty() || !std::isinf(paths_.central()[cell]))) continue;
       const Calendar calendar = fitted_.calendar();
-      const std::string when = variable.steps > 0 ? " on " + calendar.text(calendar.date_of(variable, step)) : "";
+      const std::string when = variable.steps > 0 ? calendar.when(calendar.date_of(variable, step)) : "";
       const std::string share = " in " + std::to_string(left_out_[cell]) + " of " + std::to_string(paths_.count()) +
                                 " draws, which its summaries leave out";
       return warn(variable, quote(variable.label()) + " is not finite" + when + (partly ? share : ""));

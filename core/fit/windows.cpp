@@ -14,8 +14,9 @@ bool is_whole(double number) { return number == std::trunc(number) && std::abs(n
 int whole_steps(double days, int step_days, int least, const std::string& option) {
   if (!is_whole(days) || static_cast<int>(days) % step_days != 0 || days < least * step_days) {
     refuse("bad-option", quote(option) + " cannot be " + number_text(days) + " days",
-           "give a whole number of the model's steps, from " + std::to_string(least) + " up" +
-               (step_days == 1 ? "" : "; a step is " + std::to_string(step_days) + " days, so write \"4 weeks\""),
+           step_days == 1 ? "give a whole number of days, from " + std::to_string(least) + " up"
+                          : "a step of the model is " + std::to_string(step_days) +
+                                " days, so give a multiple of that: for 4 steps, " + std::to_string(4 * step_days),
            option);
   }
   return static_cast<int>(days) / step_days;

@@ -13,6 +13,8 @@ struct Calendar {
   Kind kind() const { return dated ? Kind::date : Kind::number; }
   double cell(Date date) const { return dated ? date.days : static_cast<double>(date.days) / step_days; }
   std::string text(Date date) const { return Value{kind(), cell(date)}.spelling(); }
+  /// As " on 2021-01-05" or " at step 5".
+  std::string when(Date date) const { return (dated ? " on " : " at step ") + text(date); }
   Date date_of(const Variable& series, size_t step) const { return series.first + static_cast<int>(step) * step_days; }
   /// From a cell of a table or an option. Refuses a number where dates are in use, and the reverse.
   Date read(const Value& value, const std::string& option) const;

@@ -11,4 +11,5 @@ add_custom_command(OUTPUT ${template}
   VERBATIM)
 
 epipipe_add_plugin(report
-  SOURCES chart.cpp html.cpp models.cpp outlook.cpp page.cpp plugin.cpp results.cpp scenarios.cpp series.cpp ${template})
+  SOURCES chart.cpp checks.cpp descriptions.cpp html.cpp messages.cpp
+          models.cpp outlook.cpp page.cpp plugin.cpp results.cpp scenarios.cpp series.cpp ${template})

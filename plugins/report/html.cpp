@@ -20,6 +20,12 @@ Html::Html(const std::string& text) {
 
 Html::Html(const char* text) : Html(std::string(text)) {}
 
+Html Html::drawn(std::string svg) {
+  Html result;
+  result.markup_ = std::move(svg);
+  return result;
+}
+
 Html& Html::operator+=(const Html& more) {
   markup_ += more.markup_;
   return *this;

@@ -8,7 +8,7 @@
 
 namespace epipipe::report {
 
-/// Text converts to this by being escaped; only `element` makes tags.
+/// Text converts to this by being escaped; only `element` and `drawn` make tags.
 class Html {
  public:
   using Attributes = std::vector<std::pair<const char*, std::string>>;
@@ -16,6 +16,9 @@ class Html {
   Html() = default;
   Html(const std::string& text);  // NOLINT(google-explicit-constructor): escaping is the safe default
   Html(const char* text);         // NOLINT(google-explicit-constructor)
+
+  /// A picture that the program has drawn, and in which it has escaped all text.
+  static Html drawn(std::string svg);
 
   const std::string& markup() const { return markup_; }
   bool empty() const { return markup_.empty(); }

@@ -31,10 +31,12 @@ struct Fitted {
   }
 };
 
+Html flagged_if(bool bad, const std::string& text) { return bad ? element("span.flag", text) : Html(text); }
+
 // ---- Series ----
 
 /// The predictive check in words. A value on the edge of a range is inside it.
-std::string coverage(const Series& observed) {
+Html coverage(const Series& observed) {
   double count = 0;
   double in_half = 0;
   double in_most = 0;
@@ -48,9 +50,10 @@ std::string coverage(const Series& observed) {
   const auto has_band = [](const Point& p) { return p.q95 - p.q5 > 1e-3 * (std::abs(p.observation) + 1e-3); };
   if (std::none_of(observed.points.begin(), observed.points.end(), has_band)) return {};
   const auto share = [&](double part) { return number_text(std::round(100 * part / count)) + "%"; };
-  return count == 0 ? std::string()
-                    : "Of " + figure(count) + " values, " + share(in_half) + " lie in the 50% band and " +
-                          share(in_most) + " in the 90% band";
+  if (count == 0) return {};
+  return flagged_if(count >= 10 && in_most < 0.6 * count, "Of " + figure(count) + " values, " + share(in_half) +
+                                                              " lie in the 50% band and " + share(in_most) +
+                                                              " in the 90% band");
 }
 
 Html series_chart(const Fitted& job, const Series& series) {
@@ -64,7 +67,7 @@ Html series_chart(const Fitted& job, const Series& series) {
   chart.add_estimate("Model", series);
   chart.add_thresholds(job.results, series);
   if (series.role == "state") chart.zoom();
-  Html figures = chart.figure(job.title(series), observed == nullptr ? "" : coverage(*observed));
+  Html figures = chart.figure(job.title(series), observed == nullptr ? Html() : coverage(*observed));
   const Series* prior = observed == nullptr ? nullptr : job.in("prior", series);
   if (prior == nullptr) return figures;
   Chart before(series);
@@ -86,6 +89,17 @@ Html series_charts(const Fitted& job) {
     }
   }
   return element_if("div.charts.wide", charts) + left_out(most_charts, count, "series");
+}
+
+/// What is observed without time, such as a survey by age, beside what the model expects.
+Html undated_observations(const Fitted& job) {
+  std::vector<std::vector<Html>> rows;
+  for (const Series& observed : job.results.series(job.step, "observed")) {
+    if (observed.has_time() || !agree(observed.keys, job.keys)) continue;
+    const Point& point = observed.points.front();
+    rows.push_back({job.title(observed), figure(point.observation), rounded(point.median), range(point.q5, point.q95)});
+  }
+  return grid({"Observed", "Data", "Model", "90% range"}, rows);
 }
 
 // ---- Parameters ----
@@ -113,8 +127,6 @@ Html range_bars(const Point& prior, const Point& posterior) {
                  {{"viewBox", "0 0 101 16"}, {"preserveAspectRatio", "none"}, {"aria-hidden", "true"}});
 }
 
-Html flagged_if(bool bad, const std::string& text) { return bad ? element("span.flag", text) : Html(text); }
-
 /// Against the usual limits (Vehtari et al. 2021).
 Html rhat_cell(double rhat) { return flagged_if(rhat > 1.01, rounded(rhat, 4)); }
 Html ess_cell(double ess) { return flagged_if(ess < 400, figure(std::round(ess))); }
@@ -127,7 +139,7 @@ Html parameter_table(const Fitted& job) {
   for (const Series* series : variables) ++levels[series->name];
   std::array<std::vector<std::vector<Html>>, 2> rows;  // long vectors, such as a curve's coefficients, go apart
   for (const Series* series : variables) {
-    if (series->has_time() || series->role == "state") continue;
+    if (series->has_time() || series->role == "state" || job.in("observed", *series) != nullptr) continue;
     const Point& point = series->points.front();
     const Series* prior = job.in("prior", *series);
     const Point before = prior == nullptr ? Point{} : prior->points.front();
@@ -230,7 +242,7 @@ Html model_step(const Results& results, const Step& step) {
   }
   const Html jobs = folds(order.size(), is_fit, [&](size_t i) {
     const Fitted job{results, step, keys_at(fits, step.keys, order[i])};
-    const Html content = series_charts(job) + parameter_table(job) + traces(job);
+    const Html content = series_charts(job) + undated_observations(job) + parameter_table(job) + traces(job);
     const Html flag = reliability_flag(results, step, job.keys);
     return job.keys.empty() ? std::pair(Html(), flag + content) : std::pair(results.label(job.keys) + flag, content);
   });
@@ -246,7 +258,7 @@ Html model_section(const Results& results) {
   for (const Step& step : results.steps()) {
     if (has_own_section(results, step)) section += model_step(results, step);
   }
-  return section;
+  return section + model_descriptions(results);
 }
 
 bool has_own_section(const Results& results, const Step& step) {

@@ -27,7 +27,13 @@ struct Topic {
   std::string source{};  ///< the step's title, where another step forecasts the same series
 };
 
-bool is_weekly_total(const Outlook& outlook) { return outlook.quoted->name.starts_with("weekly_"); }
+bool is_weekly_total(const Outlook& outlook) { return outlook.quoted->name.starts_with(weekly_prefix); }
+
+/// "week" or "14 days"; empty unless the quoted values are totals over several days.
+std::string period_name(const Outlook& outlook) {
+  if (is_weekly_total(outlook)) return "week";
+  return outlook.history != nullptr && outlook.history->covers > 1 ? figure(outlook.history->covers) + " days" : "";
+}
 
 /// A day without a report counts with its fitted value. NaN if a day has neither, unless a fit skips that day
 /// because its reports cover several.
@@ -65,7 +71,7 @@ Point headline_of(const Series& forecast) {
 
 Outlook forecast_outlook(const Results& results, const Step& step, const Series& forecast) {
   Outlook outlook{&forecast, results.history(step, forecast.name, forecast.keys), &forecast, headline_of(forecast)};
-  const Series* weekly = find_series(results.series(step, "forecast"), "weekly_" + forecast.name, forecast.keys);
+  const Series* weekly = find_series(results.series(step, "forecast"), weekly_prefix + forecast.name, forecast.keys);
   if (weekly != nullptr) {
     outlook.quoted = weekly;
     outlook.headline = headline_of(*weekly);
@@ -106,7 +112,7 @@ void add_forecasts(std::vector<Topic>& topics, const Results& results, const Ste
   std::set<std::string> reported;
   std::set<std::string> totals;
   for (const Series& forecast : forecasts) {
-    totals.insert("weekly_" + forecast.name);
+    totals.insert(weekly_prefix + forecast.name);
     if (results.history(step, forecast.name, forecast.keys) != nullptr ||
         !results.thresholds(forecast.name, forecast.keys).empty()) {
       reported.insert(forecast.name);
@@ -203,7 +209,8 @@ double in_units(const Outlook& outlook, double value) {
 }
 
 std::string period_text(const Outlook& outlook, double day) {
-  return (is_weekly_total(outlook) ? "in the week to " : "on ") + day_text(day, outlook.quoted->dated);
+  const std::string period = period_name(outlook);
+  return (period.empty() ? "on " : "in the " + period + " to ") + day_text(day, outlook.quoted->dated);
 }
 
 Html verdict(const Outlook& outlook) {
@@ -233,7 +240,7 @@ Html threshold_remarks(const Results& results, const Outlook& outlook) {
     const double chance = chance_of_passing(*outlook.drawn, threshold);
     std::string text = percent(chance) + " chance above it at the peak";
     if (outlook.headline.quantiles.empty()) text = chance > 0.5 ? "expected above it" : "expected below it";
-    if (!is_weekly_total(outlook) && outlook.latest.observation > threshold.value) text = "already above it";
+    if (outlook.quoted == outlook.drawn && outlook.latest.observation > threshold.value) text = "already above it";
     remarks += element(chance >= 0.5 ? "small.flag" : "small", "Threshold " + rounded(threshold.value) + ": " + text);
   }
   return remarks;
@@ -330,7 +337,8 @@ Html weeks_ahead(const Outlook& outlook) {
     rows.push_back({day_text(point.day, outlook.quoted->dated), rounded(in_units(outlook, point.median)),
                     range(in_units(outlook, point.q5), in_units(outlook, point.q95))});
   }
-  return grid({is_weekly_total(outlook) ? "Total, week to" : "On", "Expected", "90% range"}, rows);
+  const std::string period = period_name(outlook);
+  return grid({period.empty() ? "On" : "Total, " + period + " to", "Expected", "90% range"}, rows);
 }
 
 Html fan_chart(const Results& results, const Topic& topic, const Outlook& outlook) {

@@ -7,31 +7,23 @@ const char* page_template();
 
 namespace {
 
-/// "location=1, origin=2021-11-01" with the labels of its levels, if it names exactly the step's keys.
-std::string job_label(const Results& results, const std::string& step, const std::string& job) {
-  const Step* found = results.find_step(step);
-  if (found == nullptr || found->keys.empty()) return job;
-  Keys keys;
-  std::string rest = ", " + job;
-  for (auto key = found->keys.rbegin(); key != found->keys.rend(); ++key) {
-    const std::string mark = ", " + *key + "=";
-    const size_t at = rest.rfind(mark);
-    if (at == std::string::npos || at + mark.size() == rest.size()) return job;
-    keys.emplace(keys.begin(), *key, rest.substr(at + mark.size()));
-    rest.resize(at);
-  }
-  return results.label(keys);
-}
-
-/// The page gets forwarded, and the folders of its author's machine are nobody's business.
-std::string base_name(const std::string& path) { return path.substr(path.find_last_of('/') + 1); }
-
 Html alerts(const Results& results) {
   Html boxes;
   if (results.run_text("simulated") == "1") {
     boxes += element("p.alert.warning", element("b", "Simulated data.") +
                                             " This report was made from a simulated sample. It says nothing about "
                                             "any real epidemic.");
+  }
+  if (const auto steps = steps_warning_of(results, About::data); !steps.empty()) {
+    boxes += element("p.alert.warning", element("b", "Some data looks wrong,") + " in " + listed(steps) +
+                                            ". It was fitted as it is: see " +
+                                            element("a", "the checks", {{"href", "#checks"}}) + ".");
+  }
+  if (const auto steps = steps_warning_of(results, About::result); !steps.empty()) {
+    boxes +=
+        element("p.alert.error",
+                element("b", "Some results are doubtful.") + " In " + listed(steps) +
+                    " the model misses its data, or a compartment falls below zero. The step's warnings say where.");
   }
   std::map<std::pair<const Step*, std::string>, std::vector<std::string>> jobs;
   for (const Trouble& trouble : results.troubles()) {
@@ -158,42 +150,16 @@ Html folds(size_t count, bool open_first, const std::function<std::pair<Html, Ht
          folded("The other " + std::to_string(count - 1), others + left_out(most_panels, count, "parts"), false);
 }
 
-Html messages_of(const Results& results, const std::string& step) {
-  constexpr size_t most_messages = 30;
-  const Table& messages = results.table("", "messages");
-  std::vector<std::vector<size_t>> groups = group_rows(messages, {"step", "level", "headline", "help"});
-  std::erase_if(groups, [&](const auto& rows) { return text_at(messages, "step", rows.front()) != step; });
-  Html items;
-  size_t count = 0;
-  for (const std::string level : {"error", "warning", "note"}) {
-    for (const std::vector<size_t>& rows : groups) {
-      const auto text = [&](const char* column) { return text_at(messages, column, rows.front()); };
-      if (text("level") != level || ++count > most_messages) continue;
-      std::vector<std::string> jobs;
-      jobs.reserve(rows.size());
-      for (const size_t row : rows) jobs.push_back(job_label(results, step, text_at(messages, "job", row)));
-      std::erase(jobs, "");
-      const std::string place =
-          text("file").empty() ? "" : " (" + base_name(text("file")) + ", line " + text("line") + ")";
-      items +=
-          element("li",
-                  element("b", level + (jobs.empty() ? "" : " for " + listed(jobs, 4)) + ": ") + text("headline") +
-                      (number_at(messages, "line", rows.front()) > 0 ? place : "") + element_if("small", text("help")),
-                  {{"class", level}});
-    }
-  }
-  return element_if("ul.messages", items) + left_out(most_messages, count, "messages");
-}
-
 std::string render_page(const Results& results, const std::string& about) {
   struct Section {
     const char* id;
     const char* heading;
     Html content;
   };
-  const std::array<Section, 5> sections{{{"outlook", "What is expected", outlook_section(results)},
+  const std::array<Section, 6> sections{{{"outlook", "What is expected", outlook_section(results)},
                                          {"tables", "Results", table_section(results)},
                                          {"scenarios", "Scenarios", scenario_section(results)},
+                                         {"checks", "Checks and repairs of the data", check_section(results)},
                                          {"models", "The models and their fit", model_section(results)},
                                          {"data", "Where the data came from", data_section(results)}}};
   Html links;

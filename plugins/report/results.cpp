@@ -196,14 +196,16 @@ const Series* Results::history(const Step& step, const std::string& name, const 
     if (source->hidden && source != &step) continue;
     if (const Series* found = find_series(series(*source, "observed"), name, keys)) return found;
   }
-  return nullptr;
+  // The forecast of a series whose rows cover a week is named as a weekly total.
+  if (!name.starts_with(weekly_prefix)) return nullptr;
+  const Series* rows = history(step, name.substr(weekly_prefix.size()), keys);
+  return rows != nullptr && rows->covers == 7 ? rows : nullptr;
 }
 
 std::string Results::label(const std::string& name) const {
-  constexpr std::string_view weekly = "weekly_";
   const Value& given = job_.option("labels")[name];
   if (given.kind == Kind::text) return given.text;
-  if (name.starts_with(weekly)) return label(name.substr(weekly.size())) + ", weekly total";
+  if (name.starts_with(weekly_prefix)) return label(name.substr(weekly_prefix.size())) + ", weekly total";
   return name == "Rt" ? "Reproduction number Rt" : name;
 }
 

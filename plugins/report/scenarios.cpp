@@ -109,7 +109,7 @@ void add_forecasts(std::vector<Panel>& panels, const Results& results, const Ste
     const Keys own = without(changed.keys, usual->keys);
     const std::string name = own.empty() ? step.title : results.label(own);
     Panel& panel = panel_for(panels, usual->keys);
-    if (!changed.name.starts_with("weekly_")) overlay(panel, {&step, baseline.name, *usual}, {name, changed});
+    if (!changed.name.starts_with(weekly_prefix)) overlay(panel, {&step, baseline.name, *usual}, {name, changed});
     panel.rows.push_back({name, results.label(changed.name) + ", " + day_text(last.day, changed.dated),
                           estimate_cell(*usual_last), estimate_cell(last), rounded(last.median - usual_last->median)});
   }

@@ -164,7 +164,8 @@ std::vector<Series> read_variables(const Table& table, const std::vector<std::st
                   .keys = keys_at(table, keys, first),
                   .role = text_at(table, "_role", first),
                   .dated = holds_dates(table.find("date")),
-                  .origin = number_at(table, "_origin", first)};
+                  .origin = number_at(table, "_origin", first),
+                  .covers = number_at(table, "_covers", first)};
     for (const size_t row : rows) series.points.push_back(columns.at(row));
     sort_by_day(series);
     result.push_back(std::move(series));

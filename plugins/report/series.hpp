@@ -5,6 +5,8 @@
 
 namespace epipipe::report {
 
+inline const std::string weekly_prefix = "weekly_";
+
 /// What a row is about: the keys of its job and the levels of its dimensions, by column name.
 using Keys = std::vector<std::pair<std::string, std::string>>;
 
@@ -41,6 +43,7 @@ struct Series {
   std::string role{};  ///< parameter, state, output or observed; empty if the table does not say
   bool dated = true;
   double origin = missing;
+  double covers = missing;      ///< the days summed in one observed value, if they are several
   std::vector<Point> points{};  ///< by day
 
   bool has_time() const { return !std::isnan(points.front().day); }
