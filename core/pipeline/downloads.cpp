@@ -13,10 +13,16 @@ fs::path download_folder() {
   return (chosen != nullptr && *chosen == '/' ? fs::path(chosen) : usual) / "epipipe" / "downloads";
 }
 
+bool stays_within_folder(const std::string& file) {
+  const fs::path normal = fs::path(file).lexically_normal();
+  return normal.is_relative() && !normal.string().starts_with("../");
+}
+
 Download Download::of(const Value& options) {
   std::string sha256 = options["sha256"].text;
   for (char& digit : sha256) digit = static_cast<char>(std::tolower(static_cast<unsigned char>(digit)));
-  return {options["file"].spelling(), options["url"].text, sha256, options["optional"].is_true()};
+  return {options["file"].spelling(), options["url"].text, sha256, options["optional"].is_true(),
+          options["about"].text};
 }
 
 bool Download::is_pinned() const {

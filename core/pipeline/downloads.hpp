@@ -9,10 +9,14 @@ namespace epipipe {
 /// `epipipe/downloads` in XDG_DATA_HOME, which is ~/.local/share by default.
 std::filesystem::path download_folder();
 
+/// The name is neither absolute nor leads upwards.
+bool stays_within_folder(const std::string& file);
+
 /// The file of a connector.
 struct Download {
   std::string file, url, sha256;
   bool optional = false;
+  std::string about{};
   const Settings* step = nullptr;
 
   static Download of(const Value& options);

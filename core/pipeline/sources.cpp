@@ -11,6 +11,7 @@ constexpr std::array shared_options{
     make_option("file", EPI_OPTION_TEXT, nullptr, "the file to read, within the data folder", true),
     make_option("bundled", EPI_OPTION_BOOLEAN, "false", "the file is a table of facts that lies beside the pipeline"),
     make_option("optional", EPI_OPTION_BOOLEAN, "false", "go on without the file if it is absent"),
+    make_option("instead_of", EPI_OPTION_TEXT, nullptr, "read the file only if this other one is absent"),
     make_option("url", EPI_OPTION_TEXT, nullptr, "where the file is published"),
     make_option("sha256", EPI_OPTION_TEXT, nullptr, "the digest of the file at `url`"),
     make_option("credit", EPI_OPTION_TEXT, nullptr, "who published the file, for the report")};
@@ -47,9 +48,13 @@ Sources::Sources(const Pipeline& pipeline, const std::optional<std::string>& dat
            std::ranges::all_of(downloads, [holds](const Download& each) { return each.optional || (each.*holds)(); });
   };
   can_fetch_ = suffice(&Download::is_pinned);
+  has_addresses_ = std::ranges::any_of(downloads, &Download::has_web_address);
   if (!data_folder && suffice(&Download::is_present)) {
     location_ = Location::downloads;
     folder_ = download_folder();
+    for (const Download& download : downloads) {
+      if (download.is_present()) downloaded_.insert(download.file);
+    }
     return;
   }
   const Value& sample = pipeline.heading.values["sample"];
@@ -76,7 +81,12 @@ std::optional<Diagnostic> Sources::notice() const {
       Level::warning, "simulated-data",
       "this run reads SIMULATED data, from `" + folder_.string() + "`; its results say nothing about a real epidemic",
       std::string(can_fetch_ ? "run `epipipe fetch` first, or " : "") +
-          "pass --data with the folder of the real files"};
+          "pass --data with the folder of the real files" +
+          (has_addresses_ && !can_fetch_ ? ", which `epipipe fetch --data` downloads" : "")};
+}
+
+bool Sources::has_file(const std::string& file) const {
+  return location_ == Location::downloads ? downloaded_.contains(file) : is_there(within(folder_, file));
 }
 
 Source Sources::locate(const Value& options) const {
@@ -84,9 +94,13 @@ Source Sources::locate(const Value& options) const {
   const bool bundled = options["bundled"].is_true();
   Source source{file, within(bundled ? pipeline_folder_ : folder_, file), Origin::data, options["url"].text,
                 options["credit"].text};
-  const fs::path normal = fs::path(file).lexically_normal();
+  if (options["instead_of"].given() && has_file(options["instead_of"].text)) {
+    source.origin = Origin::absent;
+    source.is_needless = true;
+    return source;
+  }
   if (bundled) {
-    const fs::path newer = folder_ / normal.filename();
+    const fs::path newer = folder_ / fs::path(file).lexically_normal().filename();
     const bool replaced = location_ == Location::given && is_there(newer);
     if (replaced) source.path = newer;
     source.origin = replaced ? Origin::data : Origin::bundled;
@@ -96,7 +110,7 @@ Source Sources::locate(const Value& options) const {
     source.pin = download.sha256;
   } else if (simulated()) {
     source.origin = Origin::sample;
-    if (normal.is_absolute() || normal.string().starts_with("../")) {
+    if (!stays_within_folder(file)) {
       throw InputError(Diagnostic{.code = "mixed-data",
                                   .headline = '`' + file + "` lies outside the simulated sample that this run reads",
                                   .help = "pass --data to run on real files, or mark a table of facts `bundled = true`",
@@ -109,7 +123,10 @@ Source Sources::locate(const Value& options) const {
   } else if (options["optional"].is_true() && !is_there(source.path)) {
     source.origin = Origin::absent;
   } else {
-    throw InputError(missing_file(source, bundled));
+    Diagnostic fault = missing_file(source, bundled);
+    if (options["instead_of"].given())
+      fault.headline += ", nor `" + options["instead_of"].text + "`, for which it stands in";
+    throw InputError(fault);
   }
   return source;
 }

@@ -1,6 +1,7 @@
 // Where the files of a pipeline's connectors come from.
 #pragma once
 
+#include <set>
 #include <span>
 
 #include "core/pipeline/downloads.hpp"
@@ -21,7 +22,9 @@ struct Source {
   std::string url{}, credit{};
   std::string sha256{};  ///< of what was read
   size_t bytes = 0;
-  std::string pin{};  ///< the digest that it must have, if it is a download
+  std::string pin{};         ///< the digest that it must have, if it is a download
+  std::string log_sha256{};  ///< of a database's write-ahead log, if it has one
+  bool is_needless = false;  ///< it counts as absent, because the file that it stands in for is there
 };
 
 /// All files but the bundled ones come from one place, so real and simulated data never mix: the folder of
@@ -42,11 +45,13 @@ class Sources {
  private:
   enum class Location { given, downloads, sample, beside };
 
+  bool has_file(const std::string& file) const;
   Diagnostic missing_file(const Source& source, bool bundled) const;
 
   std::filesystem::path pipeline_folder_, folder_;
   Location location_ = Location::beside;
-  bool can_fetch_ = false;
+  bool can_fetch_ = false, has_addresses_ = false;
+  std::set<std::string> downloaded_;
 };
 
 }  // namespace epipipe

@@ -12,8 +12,8 @@ target_link_libraries(cli_project PUBLIC test_support)
 target_compile_definitions(cli_project PRIVATE PROBE_PLUGIN="$<TARGET_FILE:probe_plugin>")
 add_dependencies(cli_project probe_plugin)
 
-epipipe_tests(cli SOURCES backtest_test.cpp fetch_test.cpp jobs_test.cpp model_commands_test.cpp
-  USES cli_project Threads::Threads)
+epipipe_tests(cli SOURCES backtest_test.cpp jobs_test.cpp model_commands_test.cpp USES cli_project)
+epipipe_tests(fetch SOURCES fetch_shipped_test.cpp fetch_test.cpp USES cli_project Threads::Threads GROUPS shared)
 
 epipipe_tests(safety SOURCES conformance_test.cpp crash_test.cpp limits_test.cpp names_test.cpp safety_test.cpp
   USES cli_project GROUPS slow)

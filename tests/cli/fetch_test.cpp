@@ -1,70 +1,10 @@
 // `epipipe fetch`, against a server of the test's own on the loopback address.
-#include <arpa/inet.h>
-#include <sys/socket.h>
-#include <unistd.h>
-
-#include <mutex>
-#include <thread>
-
-#include "tests/cli/project.hpp"
+#include "tests/cli/server.hpp"
 
 namespace epipipe::test {
 namespace {
 
-/// Gives these answers in turn, one a connection, and then none.
-class Server {
- public:
-  explicit Server(Texts answers) : socket_(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
-    sockaddr_in address{AF_INET, 0, {htonl(INADDR_LOOPBACK)}, {}};
-    socklen_t size = sizeof(address);
-    auto* general = reinterpret_cast<sockaddr*>(&address);
-    REQUIRE(
-        (bind(socket_, general, size) == 0 && listen(socket_, 4) == 0 && getsockname(socket_, general, &size) == 0));
-    url_ = "http://127.0.0.1:" + std::to_string(ntohs(address.sin_port));
-    thread_ = std::thread([this, all = std::move(answers)] { serve(all); });
-  }
-  Server(const Server&) = delete;
-  Server& operator=(const Server&) = delete;
-  ~Server() {
-    shutdown(socket_, SHUT_RDWR);
-    thread_.join();
-    close(socket_);
-  }
-
-  const std::string& url() const { return url_; }
-  /// The first line of each.
-  Texts requests() {
-    const std::lock_guard lock(mutex_);
-    return requests_;
-  }
-
- private:
-  void serve(const Texts& answers) {
-    for (size_t count = 0;; ++count) {
-      const int client = accept(socket_, nullptr, nullptr);
-      if (client < 0) return;
-      std::string request;
-      for (char letter = 0; !request.ends_with("\r\n\r\n") && read(client, &letter, 1) == 1;) request += letter;
-      const std::lock_guard lock(mutex_);
-      requests_.push_back(request.substr(0, request.find(" HTTP")));
-      if (count < answers.size()) send(client, answers[count].data(), answers[count].size(), MSG_NOSIGNAL);
-      close(client);
-    }
-  }
-
-  int socket_;
-  std::string url_;
-  std::mutex mutex_;
-  Texts requests_;
-  std::thread thread_;
-};
-
 const std::string published = "x\n42\n";
-
-std::string answer(const std::string& status, const std::string& body = {}) {
-  return "HTTP/1.1 " + status + "\r\nConnection: close\r\nContent-Length: " + std::to_string(body.size()) + "\r\n\r\n" +
-         body;
-}
 
 class Pinned : public Project {
  public:
@@ -92,7 +32,8 @@ class Pinned : public Project {
 };
 
 TEST_CASE("after fetch a run reads the real file, without the network and without the sample") {
-  Server server({answer("302 Found\r\nLocation: /moved"), answer("200 OK", published), answer("200 OK", published)});
+  Server server(
+      Texts{answer("302 Found\r\nLocation: /moved"), answer("200 OK", published), answer("200 OK", published)});
   const Pinned project(server.url() + "/counts", "[steps.extra]\nuse = 'csv'\nfile = 'extra.csv'\noptional = true\n");
   project.write("sample/extra.csv", "x\n1\n");
   CHECK_THAT(project.command("run p.toml --out out").err, Contains("SIMULATED") && Contains("epipipe fetch"));
@@ -113,8 +54,8 @@ TEST_CASE("after fetch a run reads the real file, without the network and withou
 
 TEST_CASE("a transfer that is cut short is tried again, here through a proxy") {
   const std::string whole = answer("200 OK", published);
-  Server proxy({whole.substr(0, whole.size() - 2), whole});
-  Server origin({});
+  Server proxy(Texts{whole.substr(0, whole.size() - 2), whole});
+  Server origin(Texts{});
   const Pinned project(origin.url() + "/counts");
   CHECK(project.command("fetch p.toml", proxy.url()).status == 0);
   CHECK(proxy.requests() == Texts(2, "GET " + origin.url() + "/counts"));
@@ -137,7 +78,7 @@ TEST_CASE("a download that fails or is not the pinned file leaves nothing") {
 }
 
 TEST_CASE("fetch begins only if every required file has a web address and a digest") {
-  Server server({});
+  Server server(Texts{});
   const Pinned project(server.url(), "[steps.more]\nuse = 'csv'\nfile = 'more.csv'\n");
   const std::map<std::string, std::string> cases{
       {"", "`more.csv` has no HTTP or HTTPS `url`"},
@@ -149,6 +90,57 @@ TEST_CASE("fetch begins only if every required file has a web address and a dige
     CHECK_THAT(outcome.err, Contains(said));
   }
   CHECK(server.requests().empty());
+}
+
+TEST_CASE("Ctrl-C or a kill in mid-transfer leaves nothing") {
+  const std::string signal = GENERATE("INT", "KILL");
+  const std::string whole = answer("200 OK", published);
+  const Server server([&](const std::string&) { return whole.substr(0, whole.size() - 2); }, true);
+  const Pinned project(server.url());
+  const Outcome outcome = project.command("--version >/dev/null && timeout -s " + signal + " 1 \"$0\" fetch p.toml");
+  CHECK(outcome.status == (signal == "INT" ? 124 : 137));
+  CHECK(project.kept().empty());
+}
+
+TEST_CASE("into a folder, fetch takes unpinned files too, and replaces none of the user's") {
+  Server server([](const std::string&) { return answer("200 OK", published); });
+  const Pinned project(server.url(),
+                       "[steps.more]\nuse = 'csv'\nfile = 'sub/more.csv'\nurl = '" + server.url() + "/more'\n");
+  const Outcome refused = project.command("fetch p.toml");
+  CHECK(refused.status == 2);
+  CHECK_THAT(refused.err, Contains(server.url() + "/more") && Contains("epipipe fetch p.toml --data DIR"));
+
+  project.write("mine/counts.csv", "x\n7\n");
+  const Outcome fetched = project.command("fetch p.toml --data mine");
+  CHECK(fetched.status == 0);
+  CHECK_THAT(fetched.out,
+             Contains("counts.csv: already there, and kept") && Contains("more.csv: downloaded, unchecked"));
+  CHECK(read_file(project.path("mine/counts.csv")) == "x\n7\n");
+  CHECK(read_file(project.path("mine/sub/more.csv")) == published);
+
+  CHECK(project.command("fetch p.toml --data mine --set more.file=../out.csv").status == 2);
+  CHECK(server.requests() == Texts{"GET /more"});
+}
+
+TEST_CASE("a file without an address is named, with what its step says of it") {
+  const Server server([](const std::string&) { return answer("200 OK", published); });
+  const Pinned project(server.url(), "[steps.more]\nuse = 'csv'\nfile = 'more.csv'\nabout = 'Ask the agency.'\n");
+  const Outcome outcome = project.command("fetch p.toml --data mine");
+  CHECK(outcome.status == 1);
+  CHECK_THAT(outcome.err, Contains("`more.csv` has no HTTP or HTTPS `url`") && Contains("Ask the agency."));
+  CHECK(read_file(project.path("mine/counts.csv")) == published);
+}
+
+TEST_CASE("a file that stands in for another is read only without that one") {
+  const Project project("[steps.spare]\nuse = 'csv'\nfile = 'spare.csv'\ninstead_of = 'best.csv'\n");
+  const auto run = [&] { return run_epipipe({"run", "p.toml", "--only", "spare", "--out", "out"}, project.path()); };
+  CHECK_THAT(run().err, Contains("spare.csv") && Contains("nor `best.csv`"));
+  project.write("spare.csv", "x\n1\n");
+  REQUIRE(run().status == 0);
+  CHECK(project.record("/inputs/0/origin") == R"("data")");
+  project.write("best.csv", "x\n2\n");
+  CHECK(run().err.empty());
+  CHECK(project.record("/inputs/0/origin") == R"("absent")");
 }
 
 }  // namespace
