@@ -20,8 +20,8 @@ Where \fBfetch\fR keeps its files (default: ~/.local/share)
 .SH EXAMPLES
 .EX
 epipipe new model mine
-epipipe show mine/model.epi
-epipipe fit model.epi \-\-data cases.csv \-\-horizon 14
+epipipe show mine.epi
+epipipe fit mine.epi \-\-data mine.csv \-\-horizon 14
 epipipe explain unknown\-name
 .EE
 .SH SEE ALSO

@@ -36,6 +36,27 @@ foreach(folder IN LISTS built_folders)
   endif()
 endforeach()
 
+install(DIRECTORY dsl/editor DESTINATION share/epipipe)
+install(FILES cli/shell/epipipe.bash DESTINATION share/bash-completion/completions RENAME epipipe)
+install(FILES cli/shell/epipipe.fish DESTINATION share/fish/vendor_completions.d)
+# Debian's zsh looks in the first below /usr, and in the second below /usr/local.
+foreach(folder IN ITEMS vendor-completions site-functions)
+  install(FILES cli/shell/epipipe.zsh DESTINATION share/zsh/${folder} RENAME _epipipe)
+endforeach()
+
+# Installs what the built program prints, with the shipped plugins only.
+function(epipipe_install_output argument destination)
+  install(CODE "
+    set(file \"\${CMAKE_INSTALL_PREFIX}/${destination}\")
+    execute_process(COMMAND \"${CMAKE_COMMAND}\" -E env --unset=EPIPIPE_PLUGIN_PATH \"$<TARGET_FILE:epipipe>\" ${argument}
+                    OUTPUT_VARIABLE text COMMAND_ERROR_IS_FATAL ANY)
+    file(WRITE \"\$ENV{DESTDIR}\${file}\" \"\${text}\")
+    file(CHMOD \"\$ENV{DESTDIR}\${file}\" PERMISSIONS OWNER_READ OWNER_WRITE GROUP_READ WORLD_READ)
+    list(APPEND CMAKE_INSTALL_MANIFEST_FILES \"\${file}\")")
+endfunction()
+epipipe_install_output(__man share/man/man1/epipipe.1)
+epipipe_install_output(schema share/epipipe/pipeline.schema.json)
+
 install(DIRECTORY docs DESTINATION share/doc/epipipe)
 install(FILES README.md DESTINATION share/doc/epipipe OPTIONAL)
 install(FILES LICENSE DESTINATION share/doc/epipipe RENAME copyright)

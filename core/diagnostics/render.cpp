@@ -47,9 +47,12 @@ std::string position(const Place& place) {
 
 /// Continues the text's later lines under its first.
 std::string hanging(std::string_view text, size_t indent) {
-  const size_t end = text.find('\n');
-  if (end == std::string_view::npos) return printable(text);
-  return printable(text.substr(0, end)) + '\n' + std::string(indent, ' ') + hanging(text.substr(end + 1), indent);
+  std::string result;
+  for (size_t end = text.find('\n'); end != std::string_view::npos; end = text.find('\n')) {
+    result.append(printable(text.substr(0, end))).append(1, '\n').append(indent, ' ');
+    text.remove_prefix(end + 1);
+  }
+  return result + printable(text);
 }
 
 }  // namespace

@@ -39,11 +39,15 @@ Table model_table(const Plan& plan) {
       const std::array cells{name, users, passage.heading, passage.remark, join(passage.lines, "\n"), svg};
       for (size_t i = 0; i < cells.size(); ++i) table.columns[i].push(cells[i].empty() ? Value{} : Value::of(cells[i]));
     };
-    const Description description = toolkit.describe(model->file, model->text, model->variants);
-    add(description.diagram_in_words,
-        description.diagram.arrows.empty() ? "" : svg_of(description.diagram).value_or(""));
-    for (const Passage& passage : description.passages) add(passage, {});
-    add(describe_backends(description, toolkit.registry), {});
+    try {
+      const Description description = toolkit.describe(model->file, model->text, model->variants);
+      add(description.diagram_in_words,
+          description.diagram.arrows.empty() ? "" : svg_of(description.diagram).value_or(""));
+      for (const Passage& passage : description.passages) add(passage, {});
+      add(describe_backends(description, toolkit.registry), {});
+    } catch (const std::exception& error) {
+      add({"Not described", {}, {error.what()}}, {});  // the jobs are done, and their results must not be lost
+    }
   }
   return table;
 }

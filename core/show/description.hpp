@@ -43,7 +43,7 @@ struct Description {
   std::function<std::unique_ptr<Model>()> stand_in{};
 };
 
-/// Takes what a `Compiler` has accepted.
+/// Takes what a `Compiler` has accepted. Throws InputError.
 using Describer = std::function<Description(const std::string& file, const std::string& text,
                                             const std::vector<std::string>& variants)>;
 

@@ -161,8 +161,11 @@ Description describe(const std::string& file, const std::string& text, const std
 
   Description description;
   const bool has_compartments = std::ranges::count(model->declarations, Kind::compartment, &Declaration::kind) > 0;
-  (has_compartments ? draw_flows : draw_dependence)(*l, description);
-  description.passages = passages_of(*l);
+  l->attempt({}, [&] {
+    (has_compartments ? draw_flows : draw_dependence)(*l, description);
+    description.passages = passages_of(*l);
+  });
+  if (!l->faults.empty()) throw InputError(l->faults);
   const auto lower = [model, made_up, guesses](model::Purpose purpose, const model::Offsets* offsets) mutable {
     const std::unique_ptr<Lowering> pass = lower_settled(
         {.model = *model, .bindings = made_up, .guesses = guesses, .is_dry = true, .observes_anyway = true}, purpose,

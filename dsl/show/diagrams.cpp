@@ -77,6 +77,7 @@ class Dependence {
       std::vector<const Expr*> read;
       for (const Statement* statement : declaration.statements)
         std::ranges::copy(expressions_of(*statement), std::back_inserter(read));
+      if (declaration.initial != nullptr) read.push_back(&*declaration.initial->value);
       connect(sources_of(read), node_of(declaration));
     }
     for (const Statement* observe : l.model.observes) {
@@ -85,7 +86,7 @@ class Dependence {
       diagram.nodes.push_back(
           {formula_of(observe->items[0]).text, "observed" + (how.empty() ? "" : ", " + how), Diagram::Kind::observed});
       const size_t node = diagram.nodes.size() - 1;
-      connect(sources_of({&law}), node);
+      connect(sources_of(observe->condition ? std::vector{&law, &*observe->condition} : std::vector{&law}), node);
     }
   }
 

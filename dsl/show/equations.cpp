@@ -213,13 +213,13 @@ class Equation {
       if (std::ranges::count(end.dims, dimension) == 0) summed.push_back(dimension->name);
     }
     if (!summed.empty()) term = {"sum(" + term.text + ", " + join(summed) + ')'};
-    const bool has_fixed_level = flow.brackets.free().size() < flow.brackets.entries.size();
-    if (!flow.conditions.empty() || has_fixed_level || !adopt_variables(flow, end))
+    // A flow's brackets pick the levels of its rate too, which `sum(a in age: ...)` would not.
+    const auto needs_loop = [&end](const Brackets::Entry& entry) {
+      return entry.level || (!entry.variable.empty() && std::ranges::count(end.subscripts, entry.variable) == 0);
+    };
+    if (!flow.conditions.empty() || std::ranges::any_of(flow.brackets.entries, needs_loop) ||
+        !adopt_variables(flow, end))
       return add_line(flow, end, sign, term);
-    for (const Brackets::Entry& entry : flow.brackets.entries) {
-      if (!entry.variable.empty() && std::ranges::count(end.subscripts, entry.variable) == 0)
-        term = {"sum(" + level_text(entry) + " in " + entry.dimension->name + ": " + term.text + ')'};
-    }
     terms_.push_back(sign + (' ' + term.within(Formula::product)));
   }
 

@@ -1,0 +1,1 @@
+epipipe_tests(editor SOURCES grammar_test.cpp USES epipipe_dsl)

@@ -1,0 +1,1 @@
+epipipe_tests(show SOURCES show_test.cpp)
