@@ -11,6 +11,8 @@ class Faults {
  public:
   /// Steps that share a model or inherit an option find the same fault, which is kept once.
   void add(Diagnostic fault) {
+    constexpr size_t most_reported = 200;
+    if (all_.size() == most_reported) return;
     const auto same = [&fault](const Diagnostic& old) {
       return old.headline == fault.headline && old.place == fault.place;
     };

@@ -32,17 +32,26 @@ std::vector<std::string> files_below(const fs::path& folder) {
   return {files.begin(), files.end()};
 }
 
-/// Removes what an earlier run wrote to a step's folder: in one move, unless the user keeps files there too.
-void withdraw(const fs::path& folder, const fs::path& bin) {
-  if (!fs::exists(folder / manifest)) return;
-  const std::vector<std::string> lines = split(read_binary_file(folder / manifest), '\n');
-  const std::set<std::string> written(lines.begin(), lines.end());
-  std::vector<std::string> files = files_below(folder);
-  const size_t foreign = std::erase_if(files, [&](const std::string& file) { return !written.contains(file); });
-  if (foreign == 0 && !fs::is_symlink(folder)) return fs::rename(folder, bin / folder.filename());
-  for (const std::string& file : files) fs::remove(folder / file);
-  fs::remove(folder / manifest);
-}
+/// What an earlier run wrote to a step's folder.
+struct EarlierFiles {
+  fs::path folder;
+  std::vector<std::string> files;
+  bool are_alone;  ///< the user keeps no files there
+
+  static EarlierFiles in(const fs::path& folder) {
+    const std::vector<std::string> lines = split(read_binary_file(folder / manifest), '\n');
+    const std::set<std::string> written(lines.begin(), lines.end());
+    std::vector<std::string> files = files_below(folder);
+    const size_t foreign = std::erase_if(files, [&](const std::string& file) { return !written.contains(file); });
+    return {folder, std::move(files), foreign == 0 && !fs::is_symlink(folder)};
+  }
+
+  void withdraw(const fs::path& bin) const {
+    if (are_alone) return fs::rename(folder, bin / folder.filename());
+    for (const std::string& file : files) fs::remove(folder / file);
+    fs::remove(folder / manifest);
+  }
+};
 
 void install(const fs::path& staged, const fs::path& target) {
   if (!fs::is_directory(staged) || !fs::exists(target)) return fs::rename(staged, target);
@@ -120,11 +129,15 @@ void OutputFolder::publish() {
   staged.erase(record_file);
   const fs::path bin = staging() / ".withdrawn";
   fs::create_directory(bin);
+  std::vector<EarlierFiles> earlier;
+  for (const std::string& step : steps_) {
+    if (fs::exists(root_ / step / manifest)) earlier.push_back(EarlierFiles::in(root_ / step));
+  }
 
   const HeldSignals held;
   fs::remove(root_ / record_file);
   fs::remove(root_ / report_file);
-  for (const std::string& step : steps_) withdraw(root_ / step, bin);
+  for (const EarlierFiles& files : earlier) files.withdraw(bin);
   for (const fs::path& name : staged) install(staging() / name, root_ / name);
   install(staging() / record_file, root_ / record_file);
 }

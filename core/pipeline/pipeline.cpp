@@ -77,6 +77,7 @@ Value resolve_params(const Settings& raw, const std::vector<Assignment>& assignm
     entry.set(name, raw.values[name]);
     const Filled filled = fill(entry, scope);
     faults.add(filled.faults, raw);
+    if (std::ranges::count(filled.faults, "too-large", &Diagnostic::code) > 0) faults.throw_if_any();
     if (filled.deferred.size() > filled.faults.size()) return false;
     scope.names.set(name, filled.value[name]);
     for (const Assignment& assignment : assignments) {

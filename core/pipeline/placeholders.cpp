@@ -36,11 +36,10 @@ std::optional<Date> date_sum(std::string_view text) {
   return std::abs(shift) < most_days ? std::optional(*date + static_cast<int>(shift)) : std::nullopt;
 }
 
-/// About the bytes that it would take in a file.
+/// About the bytes that it takes in memory.
 size_t weight(const Value& value) {
-  constexpr size_t of_an_item = 8;
   size_t total = value.text.size();
-  for (const Value& item : value.items) total += of_an_item + weight(item);
+  for (const Value& item : value.items) total += sizeof(Value) + weight(item);
   return total;
 }
 
@@ -61,7 +60,7 @@ class Filler {
     if (filled_in_ <= most_definition_bytes) return &value;
     result_.deferred.push_back(path);
     result_.faults.push_back({.code = "too-large",
-                              .headline = "filling in the parameters makes this longer than " +
+                              .headline = "filling in the parameters makes this larger than " +
                                           std::to_string(most_definition_bytes / 1'000'000) + " MB",
                               .help = "look for parameters that repeat each other; long tables belong in data files",
                               .option = path});
@@ -99,7 +98,6 @@ class Filler {
         i += rest.starts_with("{{") || rest.starts_with("}}") ? 2 : 1;
       }
     }
-    if (filled_in_ > most_definition_bytes) return Value::of(std::string());  // so that nothing grows from it
     const std::optional<Date> date = date_sum(result);
     return date ? Value::of(*date) : Value::of(std::move(result));
   }

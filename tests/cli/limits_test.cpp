@@ -34,7 +34,9 @@ TEST_CASE("a pipeline beyond a limit is refused by `check`") {
       {heirs(101), "too-deep"},
       {heirs(10'000), "[steps] has 10001 entries"},
       {params(1001, "'", "", "'"), "[params] has 1001 entries"},
-      {params(64, "'", "", "'"), "longer than 16 MB"},
+      {params(64, "'", "", "'"), "larger than 16 MB"},
+      {params(64, "['", "', '", "']"), "larger than 16 MB"},
+      {params(64, "{ a = '", "', b = '", "' }"), "larger than 16 MB"},
       {one_step + "each = { a = " + values + ", b = " + values + ", c = " + values + " }", "1030301 jobs"}};
   const Project project;
   for (const auto& [text, said] : pipelines) {
