@@ -36,6 +36,13 @@ void for_steps(const RunRecord& record, const Visit& visit) {
   for (size_t i = 0; i < record.outcome.steps.size(); ++i) visit(record.plan.steps()[i], record.outcome.steps[i]);
 }
 
+/// A file that is called after its kind takes the name of its folder.
+std::string default_title(const std::filesystem::path& file) {
+  const std::string folder = file.parent_path().filename();
+  const bool is_generic = file.stem() == "model" || file.stem() == "pipeline";
+  return is_generic && !folder.empty() && !folder.starts_with('.') ? folder : file.stem().string();
+}
+
 Table run_table(const RunRecord& record) {
   const Pipeline& pipeline = record.plan.pipeline();
   const Value& heading = pipeline.heading.values;
@@ -44,11 +51,11 @@ Table run_table(const RunRecord& record) {
   for (const StepDefinition& step : pipeline.steps) {
     if (record.plan.index_of(step.name) == record.plan.steps().size()) left_out.push_back(step.name);
   }
-  return make_table(
-      {"title", "about", "pipeline", "version", "seed#", "simulated#", "started", "status", "left_out"},
-      {{heading["title"].given() ? heading["title"] : text(file.stem()), heading["about"], text(file.filename()),
-        text(record.plan.toolkit().version), count(record.options.seed), Value::boolean(record.plan.simulated()),
-        text(record.started), text(status_name(record.outcome.status)), text(join(left_out, ","))}});
+  return make_table({"title", "about", "pipeline", "version", "seed#", "simulated#", "started", "status", "left_out"},
+                    {{heading["title"].given() ? heading["title"] : text(default_title(file)), heading["about"],
+                      text(file.filename()), text(record.plan.toolkit().version), count(record.options.seed),
+                      Value::boolean(record.plan.simulated()), text(record.started),
+                      text(status_name(record.outcome.status)), text(join(left_out, ","))}});
 }
 
 Table params_table(const Value& params) {

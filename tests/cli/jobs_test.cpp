@@ -207,5 +207,28 @@ TEST_CASE("the example plugin builds outside the tree, and is found on the plugi
   CHECK(means.at(13) == 110);
 }
 
+TEST_CASE("a report without a title is named after its file, or after the folder of a pipeline.toml") {
+  const Project project;
+  project.write("measles/pipeline.toml", "[steps.s]\nuse = 'probe'\n");
+  REQUIRE(project.epipipe({"run", "measles/pipeline.toml", "--out", "out"}).status == 0);
+  CHECK_THAT(project.results().at("report.html"), Contains("<title>measles"));
+  REQUIRE(project.run().status == 0);
+  CHECK_THAT(project.results().at("report.html"), Contains("<title>p<"));
+}
+
+TEST_CASE("a fit is redone when its rows move only if it names their lines") {
+  const Project project(
+      "[steps.fit]\nuse = 'map'\nmodel = 'm.epi'\ndata = 'counts'\neach = 'place'\nnegative = 'zero'\n");
+  project.write("m.epi", "data x\nparam mu > 0\nobserve x ~ Poisson(mu)\n");
+  const std::string rows = "place,day,x\na,1,3\na,2,4\nb,1,3\nb,2,-1\n";
+  project.write("counts.csv", rows);
+  REQUIRE(project.run().status == 0);
+  CHECK(read_csv(project.path("out/fit/repairs.csv")).number("line") == 5);
+  project.write("counts.csv", "A title\n" + rows);
+  REQUIRE(project.run().status == 0);
+  CHECK(read_csv(project.path("out/fit/repairs.csv")).number("line") == 6);
+  CHECK(project.record("/steps/fit/jobs_cached") == "1");
+}
+
 }  // namespace
 }  // namespace epipipe::test
