@@ -27,6 +27,7 @@ struct ObservationSite : Quantity {
   std::vector<double> limits{};       ///< likewise, or empty: values up to these are censored
   std::vector<bool> is_forecast{};    ///< by step of window and horizon, or empty for all
   std::function<Place(int step)> place_of{};
+  std::string formula{};  ///< as written, if what is observed is computed from data
 };
 
 class Builder {

@@ -65,7 +65,8 @@ std::vector<double> compared_values(const ObservationSite& site, const Lowered& 
     const Place row = site.place_of ? site.place_of(step) : Place{};
     throw InputError(Diagnostic{
         Level::error, "outside-support",
-        "`" + site.variable.label() + "` is " + number_text(datum) + when + ", but the model observes it as " + unmet,
+        "`" + (site.formula.empty() ? site.variable.label() : site.formula) + "` is " + number_text(datum) + when +
+            ", but the model observes it as " + unmet,
         "correct the value, or leave it out with `where` on line " + std::to_string(site.place.line) + " of the model",
         row.file.empty() ? site.place : row});
   }

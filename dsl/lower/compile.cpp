@@ -123,7 +123,8 @@ void check_order(Lowering& l) {
     const Declaration* culprit = tag == graph::none ? nullptr : &l.model.declarations[static_cast<size_t>(tag)];
     l.faults.push_back(
         {Level::error, "circular-definition",
-         (culprit == nullptr ? "a series" : "`" + culprit->label() + "`") + " reads itself at a later or a fixed step",
+         (culprit == nullptr ? "a series" : "`" + culprit->label() + "`") +
+             " reads itself at the same, a later or a fixed step",
          "a recurrence can read only earlier steps, as x[t-1]",
          culprit == nullptr ? Place{l.model.source.file} : l.model.source.place(culprit->first().name.span)});
   }

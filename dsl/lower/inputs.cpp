@@ -152,6 +152,7 @@ Value lower_data(Lowering& l, const Declaration& declaration) {
                           gap,
                           add_source(l, {named.variable.label(), named.place, true, hidden_after})};
     const graph::ArrayId array = room ? drawn_series(l, reading, *room) : l.graph.new_table(reading);
+    if (future == Future::predicted) l.graph.array(array).tag = static_cast<int>(declaration.index);
     note_series(l, array, reading, named.variable);
     items.push_back(l.graph.series(array));
   }

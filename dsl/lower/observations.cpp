@@ -34,6 +34,8 @@ class Observe {
     }
     left_ = evaluate_number(l, *left, {});
     left_span_ = left->span;
+    if (left->kind != Expr::Kind::name && left->kind != Expr::Kind::subscript)
+      formula_ = l.model.source.text.substr(left->span.begin, left->span.end - left->span.begin);
     if (left_.is_timed) left_ = broadcast(as_series(l, left_), l.with_per(as_series(l, left_).dims));
     if (covers_ != 1 && (link_ != Link::identity || !left_.is_timed)) {
       l.fail(option_of(statement, "covers")->span, "bad-value", "`covers` sums a series on its own scale",
@@ -111,6 +113,7 @@ class Observe {
     Variable& variable = site.variable;
     variable.role = Role::observed;
     variable.link = link_;
+    site.formula = formula_;
     variable.covers = std::max(covers_, 1);
     if (site.is_series()) {
       variable.first = l_.builder.lowered().date_of(site, 1);
@@ -243,6 +246,7 @@ class Observe {
   Link link_ = Link::identity;
   Value left_;
   Span left_span_{};
+  std::string formula_;
 };
 
 }  // namespace

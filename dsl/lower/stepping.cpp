@@ -162,7 +162,7 @@ void Dynamics::solve_flows() {
     has_faults |= !l_.attempt_part(flow->span, [&] { dims[flow] = add_transfers(*flow, transfers); });
   }
   if (has_faults) throw Silenced{};
-  if (kind_ != Kind::stochastic && l_.builder.is_first()) check_drains(transfers);
+  if (kind_ != Kind::stochastic && l_.builder.is_first() && !l_.setting.is_dry) check_drains(transfers);
 
   Reactions system = new_states();
   std::vector<Term> before;

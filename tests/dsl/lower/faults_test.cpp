@@ -116,6 +116,7 @@ TEST_CASE("a value outside the support is named with its date") {
   CHECK(fault("y ~ Poisson(1)", -6).headline ==
         "`y` is -6 on 2021-03-02, but the model observes it as a count, which cannot be negative");
   CHECK(fault("y ~ NegBin(mean = 1, size = 1)", 2.5).code == "outside-support");
+  CHECK_THAT(fault("y / 2 ~ Poisson(1)", 2).headline, Catch::StartsWith("`y / 2` is 0.5 on 2021-03-01"));
   CHECK(fault("y ~ Binomial(3, 0.5)", 4).code == "outside-support");
   CHECK(fault("log(y) ~ Normal(0, 1)", 0).code == "outside-support");
   CHECK(fault("y ~ Poisson(1) where y >= 0", -6).code.empty());
@@ -125,6 +126,8 @@ TEST_CASE("data that would empty a compartment is refused with the date") {
   Trial trial("data doses\ncompartment S = 10\nflow S -> outside total doses\noutput S", 3);
   CHECK(trial.data("doses", {4, 7, 1}).fault().headline ==
         "by 2021-03-02 this flow has taken 11 from `S`, which began with 10 and has no inflow");
+  // It is the run's own dates that count.
+  check_near(Trial("compartment S = 10\nflow S -> outside total 3\noutput S", 3)["S"], {7, 4, 1});
 }
 
 TEST_CASE("a missing datum that reaches a fitted mean, a rate or a forecast is named") {

@@ -176,7 +176,8 @@ TEST_CASE("data may go on with its own forecast") {
   Trial pair("data a, b with future = predicted\nobserve b ~ Normal(2 * a, 1)\nobserve a ~ Normal(b[t-1] + 1, 1)", 1,
              2);
   check_near(pair.data("a", {1}).data("b", {0, 3}, 0)["b"], {2, 8, 18});
-  CHECK(Trial("data y with future = predicted\nobserve y ~ Normal(y, 1)").fault().code == "circular-definition");
+  CHECK_THAT(Trial("data y with future = predicted\nobserve y ~ Normal(y, 1)").fault().headline,
+             Catch::Contains("`y` reads itself"));
 }
 
 TEST_CASE("values at or under a limit are scored by the distribution function") {
