@@ -98,8 +98,14 @@ std::string request_for(const std::string& value) {
 
 std::string completions(std::vector<std::string> words) {
   if (words.empty()) words.emplace_back();
-  const std::string begun = words.back() == "=" ? "" : words.back();
+  std::string begun = words.back() == "=" ? "" : words.back();
   words.pop_back();
+  std::string option_before;  // as "--backend=", where the shell keeps that in one word with the value
+  if (const size_t equals = begun.find('='); begun.starts_with("--") && equals != std::string::npos) {
+    words.push_back(begun.substr(0, equals));
+    option_before = words.back() + '=';
+    begun.erase(0, equals + 1);
+  }
   const CommandSyntax program = program_syntax();
   const Context context = context_of(program, words);
   const CommandSyntax& command = *context.command;
@@ -117,7 +123,8 @@ std::string completions(std::vector<std::string> words) {
   }
   std::string lines;
   for (const auto& [word, help] : offers) {
-    if (word.starts_with(begun)) lines += printable(word) + (help.empty() ? "" : '\t' + printable(help)) + '\n';
+    if (word.starts_with(begun))
+      lines += printable(option_before + word) + (help.empty() ? "" : '\t' + printable(help)) + '\n';
   }
   return lines + (wanted != nullptr ? request_for(wanted->value) : "");
 }

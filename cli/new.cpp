@@ -38,21 +38,17 @@ Starter starter_for(const std::string& kind) {
           "  epipipe fit MODEL --data FILE --plugin {0}/build/{0}.so --backend {0}\n"};
 }
 
-[[noreturn]] void refuse(const std::string& headline, const std::string& help) {
-  throw InputError(Diagnostic{.code = "invalid-argument", .headline = headline, .help = help});
-}
-
 /// The name goes into paths, commands, CMake and C++.
 void check_name(const Arguments& arguments, const Registry& registry) {
   const std::string& name = arguments.subject;
   const auto plain = [](unsigned char letter) { return std::isalnum(letter) != 0 || letter == '_' || letter == '-'; };
   if (name.empty() || name.front() == '-' || !std::ranges::all_of(name, plain)) {
-    refuse("`" + name + "` cannot name a new " + arguments.kind,
-           "use ASCII letters, digits, `_` and `-`, with no folder or extension");
+    throw usage_error("`" + name + "` cannot name a new " + arguments.kind,
+                      "use ASCII letters, digits, `_` and `-`, with no folder or extension");
   }
   const bool taken = built_in_uses().contains(name) || registry.find(name).component != nullptr ||
                      std::ranges::any_of(registry.plugins(), [&](const auto& old) { return old.plugin->name == name; });
-  if (arguments.kind == "plugin" && taken) refuse("`" + name + "` is in use already", "choose another name");
+  if (arguments.kind == "plugin" && taken) throw usage_error("`" + name + "` is in use already", "choose another name");
 }
 
 std::string renamed(std::string text, const std::string& old_name, const std::string& name) {
@@ -73,7 +69,8 @@ int new_command(const Arguments& arguments, Session& session) {
   for (const auto& [source, pattern] : starter.files) {
     const fs::path target = fmt::format(fmt::runtime(pattern), name);
     const std::string top = target.begin()->string();
-    if (fs::exists(fs::symlink_status(top))) refuse("`" + top + "` exists already", "choose another name, or move it");
+    if (fs::exists(fs::symlink_status(top)))
+      throw usage_error("`" + top + "` exists already", "choose another name, or move it");
     const std::string text = read_text_file(shipped_folder() / "examples" / starter.example / source);
     files.emplace_back(target, renamed(text, starter.example, name));
   }

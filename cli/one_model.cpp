@@ -82,7 +82,7 @@ Use backend_named(const std::string& name, const Registry& registry) {
   std::vector<std::string> names{"simulate"};
   for (const epi_component* backend : registry.components(EPI_BACKEND)) names.emplace_back(backend->name);
   if (std::ranges::count(names, name) > 0) return Use::named(name, registry);
-  const bool is_known = name == "scenario" || registry.find(name).component != nullptr;
+  const bool is_known = built_in_uses().contains(name) || registry.find(name).component != nullptr;
   Diagnostic fault = is_known ? Diagnostic{.code = "unsuited-backend", .headline = '`' + name + "` is not a back-end"}
                               : registry.not_found(name);
   fault.help =
@@ -166,10 +166,8 @@ std::string reader_of(const std::string& file, const Registry& registry) {
 std::shared_ptr<const ModelSource> named_model(const Arguments& arguments, const Toolkit& toolkit) {
   const std::string& file = arguments.subject;
   if (file.ends_with(".toml")) {
-    throw InputError(
-        Diagnostic{.code = "invalid-argument",
-                   .headline = '`' + file + "` is a pipeline, and `" + arguments.command + "` takes a model",
-                   .help = "run a pipeline with `epipipe run " + file + '`'});
+    throw usage_error('`' + file + "` is a pipeline, and `" + arguments.command + "` takes a model",
+                      "run a pipeline with `epipipe run " + file + '`');
   }
   return toolkit.compile(file, read_definition_file(file), arguments.variants);
 }

@@ -85,7 +85,7 @@ Session::Session(const Arguments& arguments, Console& console)
       options_{arguments.out.value_or(default_out(arguments)), thread_count(arguments), arguments.seed,
                arguments.force} {
   if (options_.out.empty()) {
-    throw InputError(Diagnostic{.code = "invalid-argument", .headline = "--out is empty", .help = "give it a folder"});
+    throw usage_error("--out is empty", "give it a folder");
   }
   continue_under_supervision([&console](const Diagnostic& message) { console.say({message}); });
   for (const std::string& file : arguments.plugins) toolkit_.registry.load(file);
@@ -177,10 +177,8 @@ bool is_model_file(const std::string& file) { return edit_distance(fs::path(file
 
 void refuse_model(const Arguments& arguments) {
   if (is_model_file(arguments.subject)) {
-    throw InputError(Diagnostic{
-        .code = "invalid-argument",
-        .headline = '`' + arguments.subject + "` is a model, and `" + arguments.command + "` takes a pipeline",
-        .help = "fit a model with `epipipe fit " + arguments.subject + " --data FILE`"});
+    throw usage_error('`' + arguments.subject + "` is a model, and `" + arguments.command + "` takes a pipeline",
+                      "fit a model with `epipipe fit " + arguments.subject + " --data FILE`");
   }
 }
 

@@ -4,8 +4,8 @@ local line found=1
 local -a described
 for line in "${(@f)$(${(Q)words[1]} __complete "${(@Q)words[2,CURRENT]}" 2>/dev/null)}"; do
   case $line in
-    :files) _files && found=0 ;;
-    :folders) _files -/ && found=0 ;;
+    :files) compset -P 1 '--*='; _files && found=0 ;;
+    :folders) compset -P 1 '--*='; _files -/ && found=0 ;;
     ?*) described+=("${${line//:/\\:}/$'\t'/:}") ;;
   esac
 done

@@ -76,7 +76,8 @@ Json use_schema(const Use& use) {
 
 /// A schema cannot follow `like` to its `use`, so such a step may have the options of any.
 Json step_schema(const Registry& registry) {
-  std::vector<std::string> names{"simulate", "scenario"};
+  std::vector<std::string> names;
+  for (const auto& use : built_in_uses()) names.push_back(use.first);
   for (const int32_t kind : {EPI_CONNECTOR, EPI_TABLE_STEP, EPI_BACKEND}) {
     for (const epi_component* component : registry.components(kind)) names.emplace_back(component->name);
   }

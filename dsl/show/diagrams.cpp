@@ -173,7 +173,11 @@ void draw_flows(Lowering& l, Description& description) {
     diagram.arrows.push_back(
         {node_at(flow->items[0]), node_at(flow->items[1]), shown_name(flow->name.text), speed_of(l.model, *flow)});
   }
-  description.diagram_in_words = {"Flows", {}, flows_in_words(l.model)};
+  const auto is_read_flow = [](const Declaration& d) { return d.kind == Kind::flow && d.is_named; };
+  const char* remark = std::ranges::any_of(l.model.declarations, is_read_flow)
+                           ? "Below, a flow's name is the number that it moves in a step."
+                           : "";
+  description.diagram_in_words = {"Flows", remark, flows_in_words(l.model)};
 }
 
 void draw_dependence(Lowering& l, Description& description) {

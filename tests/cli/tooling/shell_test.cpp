@@ -65,6 +65,7 @@ TEST_CASE("completion knows names, back-ends, codes, variants and steps") {
   CHECK(offered({"fit", "--horizon", "7", "sir"}) == Words{"sirx", ":files"});
   CHECK(offered({"fit", "rt", "--backend", "nu"}) == Words{"nuts"});
   CHECK(offered({"fit", "rt", "--backend", "=", "nu"}) == Words{"nuts"});
+  CHECK(offered({"fit", "rt", "--backend=nu"}) == Words{"--backend=nuts"});
   CHECK(offered({"fit", "rt", "--force", "--ba"}) == Words{"--backend"});
   CHECK(offered({"run", "austria", "--out", ""}) == Words{":folders"});
   CHECK(offered({"run", "austria", "--executor", ""}) == Words{"local", "slurm"});
@@ -84,8 +85,8 @@ TEST_CASE("bash, fish and zsh pass the completions on") {
   CHECK(first_fields(in_shell("bash", bash, folder).out) == expected);
   const std::string fish = R"(source "$FILES/epipipe.fish"; complete -C 'epipipe run aus')";
   CHECK_THAT(first_fields(in_shell("fish", fish, folder).out), Catch::UnorderedEquals(expected));
-  // Its two helpers work only within the line editor, so these print what they are given.
-  const std::string zsh = R"(_files() { print files }; _describe() { print -l "${(@P)2}" }
+  // Its helpers work only within the line editor, so these print what they are given.
+  const std::string zsh = R"(compset() { }; _files() { print files }; _describe() { print -l "${(@P)2}" }
                              words=(epipipe run aus); CURRENT=3; () { source "$FILES/epipipe.zsh" })";
   CHECK(in_shell("zsh", zsh, folder).out == "files\naustria:shipped austria.toml\n");
 }
