@@ -2,6 +2,7 @@
 
 #include <epipipe/names.hpp>
 #include <span>
+#include <unordered_set>
 
 #include "cells.hpp"
 #include "dates.hpp"
@@ -216,9 +217,11 @@ class Flattener {
     } else {
       for (const Node& child : node.children) add_cells(child, name.empty() ? child.key : name + '.' + child.key);
     }
-    name_bytes_ += name.size();
-    check_unpacked_size(file_, name_bytes_, most_bytes_);
+    count_name(name);
   }
+
+  /// A long name that many rows repeat must not take all the time or memory.
+  void count_name(const std::string& name) { check_unpacked_size(file_, name_bytes_ += name.size(), most_bytes_); }
 
   void add_record(const Node& record) {
     const size_t inherited = row_.size();
@@ -316,8 +319,12 @@ class Flattener {
   void end_row(size_t inherited) {
     ++rows_;
     line_.clear();
-    for (const auto& [name, cell] : row_) {
-      const size_t field = field_for(name);
+    std::unordered_set<std::string_view> own;
+    for (size_t i = inherited; i < row_.size() && inherited > 0; ++i) own.insert(row_[i].name);
+    for (size_t i = 0; i < row_.size(); ++i) {
+      const auto& [name, cell] = row_[i];
+      count_name(name);
+      const size_t field = i < inherited && own.contains(name) ? field_for("parent." + name) : field_for(name);
       last_row_[field] = rows_;
       line_.resize(std::max(line_.size(), field + 1));
       line_[field] = cell;

@@ -91,6 +91,15 @@ bool is_single_column(std::string_view text, Position start) {
   return 2 * values > lines.end() - first && name.find_first_of(grouped ? ",;\t| " : ",;\t|") == std::string::npos;
 }
 
+/// R's `write.table` numbers the rows, and gives that column no place in the header.
+std::optional<Record> header_without_row_numbers(std::span<const Record> records, size_t first) {
+  if (first == 0 || records[first].cells[0] != "1" || records[first - 1].filled < 2) return std::nullopt;
+  Record header = records[first - 1];
+  if (header.filled + 1 != records[first].cells.size() || header.filled != header.cells.size()) return std::nullopt;
+  header.cells.emplace(header.cells.begin());
+  return header;
+}
+
 char find_separator(std::string_view text, Position start, const LayoutHints& hints) {
   if (is_single_column(text, start)) return '\n';
   char best = '\n';
@@ -101,7 +110,8 @@ char find_separator(std::string_view text, Position start, const LayoutHints& hi
   }
   if (best_score > 0) return best;
   const std::vector<Record> spaced = sample(text, ' ', start);
-  const bool aligned = spaced.size() > 1 && spaced.back().values() > 0 && spaced.back().extent == spaced[0].extent;
+  if (spaced.size() < 2 || spaced.back().values() == 0) return '\n';
+  const bool aligned = spaced.back().extent == spaced[0].extent || header_without_row_numbers(spaced, 1);
   return aligned ? ' ' : '\n';
 }
 
@@ -198,15 +208,6 @@ std::optional<Record> commented_header(std::string_view text, char separator, co
   if (!last || last->cells.size() != row.cells.size() || last->values() > 0) return std::nullopt;
   if (!last->cells[0].starts_with("# of ")) last->cells[0].erase(0, 2);
   return last;
-}
-
-/// R's `write.table` numbers the rows, and gives that column no place in the header.
-std::optional<Record> header_without_row_numbers(std::span<const Record> records, size_t first) {
-  if (first == 0 || records[first].cells[0] != "1") return std::nullopt;
-  Record header = records[first - 1];
-  if (header.filled + 1 != records[first].cells.size() || header.filled != header.cells.size()) return std::nullopt;
-  header.cells.emplace(header.cells.begin());
-  return header;
 }
 
 Record find_header(const std::vector<Record>& records, const Grid& grid, char separator, const LayoutHints& hints) {

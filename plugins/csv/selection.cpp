@@ -113,7 +113,8 @@ class Selector {
     name.erase(0, name.find_first_not_of('_'));  // such names are for hidden columns
     if (name_key(name) == "date") name = "date";
     if (name.empty()) return "column_" + std::to_string(field + 1);
-    return names_.contains(name) ? name + "_" + std::to_string(field + 1) : name;
+    const bool is_taken = names_.contains(name) || std::ranges::count(options_["wide"].items, name, &Value::text) > 0;
+    return is_taken ? name + "_" + std::to_string(field + 1) : name;
   }
 
   void choose_other_columns() {

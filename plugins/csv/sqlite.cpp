@@ -86,7 +86,10 @@ class Database {
     if (query.given() && options["table"].given()) {
       refuse_option("query", "`table` and `query` exclude each other", "name the table in the query");
     }
-    if (query.given()) return select(query.text, "query", "query");
+    if (query.given()) {
+      sqlite3_db_config(get(), SQLITE_DBCONFIG_DQS_DML, 0, nullptr);  // or a misspelt "column" would be a text
+      return select(query.text, "query", "query");
+    }
     const std::string table = choose_table(options["table"]);
     return select("SELECT * FROM " + quoted_name(table), text_cell(table), "table");
   }
@@ -116,9 +119,11 @@ class Database {
     return database.steps_left_ == 0 || std::chrono::steady_clock::now() > database.deadline_ ? 1 : 0;
   }
 
-  static int authorise(void* self, int action, const char* /*table*/, const char* name, const char* /*schema*/,
+  static int authorise(void* self, int action, const char* table, const char* name, const char* /*schema*/,
                        const char* /*view*/) {
     if (action == SQLITE_SELECT || action == SQLITE_READ || action == SQLITE_RECURSIVE) return SQLITE_OK;
+    // SQLite asks this when it sets up a function that gives rows, such as json_each. A real update is refused later.
+    if (action == SQLITE_UPDATE && std::string_view(table) == "sqlite_master") return SQLITE_IGNORE;
     auto& database = *static_cast<Database*>(self);
     const std::string_view function = action == SQLITE_FUNCTION ? name : "";
     const bool varies = function.starts_with("random") || function.starts_with("current_");
@@ -150,7 +155,8 @@ class Database {
     }
     if (status == SQLITE_ERROR && !option.empty()) {
       refuse_option(option, "SQLite cannot read this of `" + file_ + "`: " + reason,
-                    "try it in the `sqlite3` shell; `table = \"\"` lists the tables", "bad-query");
+                    "try it in the `sqlite3` shell, where `.schema` lists the tables; text goes in single quotes",
+                    "bad-query");
     }
     throw InputError(Diagnostic{.code = "unreadable-file",
                                 .headline = "cannot read `" + file_ + "`: " + reason,
@@ -172,25 +178,25 @@ class Database {
 
   std::string choose_table(const Value& wanted) const {
     const Statement list = prepare(
-        "SELECT name, type = 'view', sql LIKE '%''now''%' FROM sqlite_master "
+        "SELECT name, type = 'view' AND sql LIKE '%''now''%' FROM sqlite_master "
         "WHERE type IN ('table', 'view') AND substr(name, 1, 7) != 'sqlite_' ORDER BY name",
         nullptr, {});
     std::vector<std::string> names;
-    bool reads_clock = false;
+    std::vector<bool> reads_clock;
     while (next_row(list, {})) {
       names.emplace_back(unmarked(cell_of(list.get(), 0)));
-      reads_clock = sqlite3_column_int(list.get(), 1) != 0 && sqlite3_column_int(list.get(), 2) != 0;
-      if (wanted.given() && sqlite3_stricmp(wanted.text.c_str(), names.back().c_str()) == 0) {
-        if (reads_clock) refuse_varying("table");
-        return names.back();
-      }
+      reads_clock.push_back(sqlite3_column_int(list.get(), 1) != 0);
+    }
+    for (size_t i = 0; i < names.size(); ++i) {
+      if (wanted.given() ? sqlite3_stricmp(wanted.text.c_str(), names[i].c_str()) != 0 : names.size() > 1) continue;
+      if (reads_clock[i]) refuse_varying("table");
+      return names[i];
     }
     if (names.empty()) refuse_empty(file_, "the database is empty");
     if (wanted.given()) {
       refuse_option("table", "`" + file_ + "` has no table or view `" + wanted.text + "`",
                     suggest(wanted.text, names, "tables and views"), "missing-table");
     }
-    if (names.size() == 1 && !reads_clock) return names.front();
     refuse_option("table", "`" + file_ + "` holds several tables",
                   "choose one with `table`; " + suggest("", names, "tables and views"), "ambiguous-table");
   }

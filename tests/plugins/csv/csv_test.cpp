@@ -1,41 +1,16 @@
 #include <catch2/catch.hpp>
-#include <epipipe/encoding.hpp>
 #include <epipipe/stack.hpp>
 #include <random>
 
 #include "core/table/csv_writer.hpp"
-#include "plugins/csv/formats.hpp"
+#include "reading.hpp"
 #include "tests/support/files.hpp"
 
 namespace epipipe {
 namespace {
 
 using Catch::Contains;
-using Entries = std::initializer_list<std::pair<const char*, Value>>;
-
-Value map(Entries entries) {
-  Value value{Kind::map};
-  for (const auto& [key, item] : entries) value.set(key, item);
-  return value;
-}
-
-Value text(const char* words) { return Value::of(words); }
-
-Table table_of(const std::string& bytes, Entries options = {}, std::vector<Diagnostic>* said = nullptr) {
-  return csv::read_table(csv::Format::csv, bytes, "in.csv", map(options), [said](const Diagnostic& message) {
-    if (said != nullptr) said->push_back(message);
-  });
-}
-
-/// The table in its clean form, or the error as "line: code: headline (help)".
-std::string read(const std::string& bytes, Entries options = {}) {
-  try {
-    return to_csv(table_of(bytes, options));
-  } catch (const InputError& error) {
-    const Diagnostic& fault = error.diagnostics().at(0);
-    return std::to_string(fault.place.line) + ": " + fault.code + ": " + fault.headline + " (" + fault.help + ")";
-  }
-}
+using namespace test;
 
 std::string utf16(std::u16string_view units, bool big_endian) {
   std::string bytes;
@@ -77,10 +52,10 @@ TEST_CASE("columns are chosen by header, whatever its case and spaces, and rows 
   const Table table = table_of("Title\nReport Date;x;NEW  cases\n2021-01-01;junk;4\n\n2021-01-02;1;5\n",
                                {{"columns", map({{"n", text("new_cases")}, {"day", Value::of(1.0)}})}});
   CHECK(to_csv(table) == "n,day\n4,2021-01-01\n5,2021-01-02\n");
-  CHECK(table.origin(1) == Place{"in.csv", 5});
+  CHECK(table.origin(1) == Place{"in", 5});
   CHECK(table_of("a\r\n1\r\n2\r\n").origin(1).line == 3);
   CHECK(read(clean, {{"columns", text("casse")}}) ==
-        "0: missing-column: `in.csv` has no column `casse` (did you mean `cases`?)");
+        "0: missing-column: `in` has no column `casse` (did you mean `cases`?)");
   CHECK_THAT(read("a,B,B\n1,2,3\n", {{"columns", text("B")}}), Contains("several columns") && Contains("such as 2"));
   CHECK(read("a,B,B\n1,2,3\n") == "a,B,B_3\n1,2,3\n");
 }
@@ -162,7 +137,58 @@ TEST_CASE("wide tables are stacked, and rows are chosen while reading") {
   CHECK(read(wide, {{"columns", columns}, {"wide", stack}, {"where", map({{"Province", text("")}})}}) ==
         "country,date,total\nGreece,2020-01-31,0\nGreece,2020-02-01,1\nNorway,2020-01-31,2\nNorway,2020-02-01,3\n");
   CHECK(read(wide, {{"columns", columns}, {"where", map({{"country", text("Norwey")}})}}) ==
-        "0: missing-rows: `in.csv` has no row with `Norwey` in column `Country` (did you mean `Norway`?)");
+        "0: missing-rows: `in` has no row with `Norwey` in column `Country` (did you mean `Norway`?)");
+}
+
+TEST_CASE("headers and notes are found where programs and spreadsheets put them") {
+  const std::string rows = "2021-03-01,5\n2021-03-02,6\n";
+  const std::string saved =
+      GENERATE_COPY("# date,cases\n" + rows, "date,cases\n" + rows + "\x1A", "```\ndate,cases\n" + rows + "```\n",
+                    std::string("date,cases\n2021-03-01,5\n\xEF\xBB\xBF\"date\",cases\n2021-03-02,6\n"),
+                    std::string("Title,,\n,,\n,date,cases\n,2021-03-01,5\n,2021-03-02,6\n,,\n,Source: simulated,\n"));
+  CAPTURE(saved);
+  CHECK(read(saved) == "date,cases\n" + rows);
+}
+
+TEST_CASE("a header may begin like a comment, or leave out the numbers of the rows") {
+  CHECK(read("# of cases,date\n5,2021-03-01\n6,2021-03-02\n") == "# of cases,date\n5,2021-03-01\n6,2021-03-02\n");
+  CHECK(read("\"x\" \"y\"\n\"1\" 7 5\n\"2\" 8 6\n") == "column_1,x,y\n1,7,5\n2,8,6\n");
+}
+
+TEST_CASE("a date may be spread over columns") {
+  const Value week = map({{"date", Value::of({text("year"), text("week")})}});
+  const std::string weeks = "Year,Week\n2020,53\n2021,W1\n2021,\n";
+  CHECK(read(weeks, {{"columns", week}, {"weeks", text("mmwr")}}) == "date\n2021-01-02\n2021-01-09\n\"\"\n");
+  CHECK_THAT(read(weeks, {{"columns", week}}), Contains("bad-option") && Contains("weeks = "));
+  const Value day = map({{"date", Value::of({text("y"), text("m"), text("d")})}});
+  CHECK(read("d,m,y\n4,3,2021\n05,03,2021\n", {{"columns", day}}) == "date\n2021-03-04\n2021-03-05\n");
+  CHECK_THAT(read("d,m,y\n4,3,2021\n30,2,2021\n", {{"columns", day}}), Contains("3: bad-cell: `2021-2-30`"));
+}
+
+TEST_CASE("what is only assumed is told") {
+  const auto [file, codes] = GENERATE(table<std::string, std::string>({
+      {"a,n\nx,87\ny,1.345\n", "warning assumed-decimal-mark"},
+      {"a;n\nx;1,087\ny;1,345\n", "note assumed-decimal-mark"},
+      {"a,n,m\nx,87,0.5\ny,1.345,1\n", ""},
+      {"a,n\nx,87\ny,\"1,345\"\n", ""},
+      {"mmwr_week,n\n2020-W52,5\n", "warning assumed-date"},
+      {"date,n\n2021-02-28T23:00:00Z,5\n2021-03-01T23:00:00Z,6\n", "warning assumed-date"},
+      {"date,n\n2021-02-28T23:00:00Z,5\n2021-03-01T09:12:00Z,6\n", ""},
+      {"date,n\n13/03/10,5\n13/03/11,6\n13/03/12,6\n", "warning assumed-date"},
+      {"epiweek,n\n202052,5\n", "note not-a-date"},
+      {"date,n\n1-Mar,5\n", "note not-a-date"},
+      {"place,2021-03-01,2021-03-02\nx,1,2\n", "note wide-table"},
+  }));
+  CAPTURE(file);
+  CHECK(remarks(csv::Format::csv, file) == codes);
+}
+
+TEST_CASE("the dates of a wide table may be serial numbers, or stand beside the word date") {
+  const Value stack = map({{"names", text("date")}, {"values", text("n")}});
+  CHECK(read("place,44256,44257\nx,1,2\ny,3,4\n", {{"wide", stack}, {"where", map({{"place", text("x")}})}}) ==
+        "place,date,n\nx,2021-03-01,1\nx,2021-03-02,2\n");
+  CHECK(read("date,2021-03-01,2021-03-02\ncases,1,2\n", {{"wide", stack}}) ==
+        "date_1,date,n\ncases,2021-03-01,1\ncases,2021-03-02,2\n");
 }
 
 TEST_CASE("what the writer writes reads back as it was, and no text becomes a formula") {
