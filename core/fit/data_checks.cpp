@@ -23,18 +23,25 @@ class TotalProbe {
     constexpr double solver_error = 1e-4;
     if (variable.name.starts_with("cum")) return true;  // as its author says
     while (paths_.size() < tries) paths_.push_back(scattered_path(paths_.size()));
+    size_t usable = 0;
     size_t falling = 0;
     bool slows = false;
     for (const std::vector<double>& path : paths_) {
       std::vector<double> x(&path[variable.offset], &path[variable.offset] + variable.size());
-      const bool is_unstable = std::ranges::any_of(x, [](double value) { return value < 0 || std::isinf(value); });
+      const bool is_unstable = std::ranges::any_of(x, [](double value) { return value < -1 || std::isinf(value); });
       std::erase_if(x, [](double value) { return !(value > 0); });
       if (is_unstable || x.size() < 3) continue;
       const auto falls = [](double before, double after) { return after < (1 - solver_error) * before; };
+      ++usable;
       falling += std::ranges::adjacent_find(x, falls) != x.end() ? 1 : 0;
-      slows = slows || (x[1] > x[0] && std::log(x.back() / x[x.size() - 2]) < 0.9 * std::log(x[1] / x[0]));
+      double fastest = 0;
+      for (size_t i = 1; i < x.size(); ++i) {
+        const double rate = std::log(x[i] / x[i - 1]);
+        slows = slows || (fastest > solver_error && rate < 0.9 * fastest);
+        fastest = std::max(fastest, rate);
+      }
     }
-    return slows && falling <= 2;  // a try or two may be too wild for the solver
+    return slows && 8 * falling <= usable;  // a try or two may be too wild for the solver
   }
 
  private:
@@ -169,7 +176,7 @@ class Checker {
                 "looks like a running total, but the model does not take it for one: it climbs from " +
                     number_text(subject.values[days.front()]) + " to " + number_text(subject.values[days.back()]) +
                     " and hardly ever falls" + range(subject, days),
-                "if it is one, fit its increments.");
+                "a model of new counts needs its increments.");
   }
 
   bool check_totals(const Subject& subject) {

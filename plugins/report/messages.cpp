@@ -68,6 +68,7 @@ Html messages_of(const Results& results, const std::string& step, About subject)
   });
   Html items;
   size_t count = 0;
+  std::string last_help;
   for (const std::string level : {"error", "warning", "note"}) {
     for (const std::vector<size_t>& rows : groups) {
       const auto text = [&](const char* column) { return text_at(messages, column, rows.front()); };
@@ -78,11 +79,12 @@ Html messages_of(const Results& results, const std::string& step, About subject)
       std::erase(jobs, "");
       const std::string place = place_text(text("file"), text("line"));
       const Html help = with_code(text("help")) + (text("code").empty() ? "" : " [" + text("code") + "]");
-      items += element("li",
-                       element("b", level + (jobs.empty() ? "" : " for " + listed(jobs, 4)) + ": ") +
-                           with_code(text("headline")) + (place.empty() ? "" : " (" + place + ")") +
-                           element_if("small", help),
-                       {{"class", level}});
+      items +=
+          element("li",
+                  element("b", level + (jobs.empty() ? "" : " for " + listed(jobs, 4)) + ": ") +
+                      with_code(text("headline")) + (place.empty() ? "" : " (" + place + ")") +
+                      (std::exchange(last_help, help.markup()) == help.markup() ? Html() : element_if("small", help)),
+                  {{"class", level}});
     }
   }
   return element_if("ul.messages", items) + left_out(most_messages, count, "messages");

@@ -98,6 +98,17 @@ TEST_CASE("what the model itself provides for is no finding") {
   CHECK_THAT(project.run().err, !Contains("=keep"));
 }
 
+TEST_CASE("a running total is found under models whose counts mostly rise") {
+  const std::string model = GENERATE(
+      "param r > 0 with start = 0.05\nobserve cases ~ Poisson(100 * exp(r * t))",
+      "param beta > 0 with start = 0.3\ncompartment S = 9000\ncompartment I = 50\nflow new: S -> I at beta * I / 9000\n"
+      "flow over: I -> outside at 0.2\nobserve cases ~ NegBin(mean = new, size = 5)");
+  Project project;
+  project.table("d", daily("cases", cumulated(sound())))
+      .model("m", "map", "data cases\n" + model, from_d + "draws = 0");
+  CHECK_THAT(project.run().err, Contains("cumulative-counts"));
+}
+
 TEST_CASE("a negative count that the model would take is a warning") {
   Project project;
   project.table("d", daily("cases", with(sound(), 4, -30)))
