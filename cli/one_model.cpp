@@ -113,13 +113,24 @@ std::vector<size_t> headline_rows(const Table& summary, bool fitted) {
   return rows;
 }
 
+/// Names with many levels, such as a curve's coefficients, give way first, so that they never hide an output.
+std::vector<size_t> at_most(size_t count, std::vector<size_t> rows, const Column& variable) {
+  const auto name_in = [&variable](size_t row) { return variable.text(row).substr(0, variable.text(row).find('[')); };
+  std::map<std::string, size_t> levels;
+  for (const size_t row : rows) ++levels[name_in(row)];
+  std::ranges::stable_sort(rows, {}, [&](size_t row) { return levels[name_in(row)]; });
+  rows.resize(std::min(rows.size(), count));
+  std::ranges::sort(rows);
+  return rows;
+}
+
 void print_estimates(const StepResult& step, bool fitted) {
   constexpr size_t most_rows = 40;
   const Table all = step.joined("summary");
   if (all.rows() == 0) return;
-  std::vector<size_t> chosen = headline_rows(all, fitted);
-  const size_t left_out = chosen.size() - std::min(chosen.size(), most_rows);
-  chosen.resize(chosen.size() - left_out);
+  const std::vector<size_t> wanted = headline_rows(all, fitted);
+  const std::vector<size_t> chosen = at_most(most_rows, wanted, all.require("variable"));
+  const size_t left_out = wanted.size() - chosen.size();
   if (chosen.empty()) return;
   const Table summary = all.take(chosen);
 
@@ -183,7 +194,7 @@ int run_one_model(const Arguments& arguments, Session& session, const ModelSpec&
   const Plan plan(std::move(pipeline), {}, session.toolkit());
   return session.run(plan, [&](const RunOutcome& outcome) {
     const StepResult& step = outcome.steps.back();
-    fmt::print("{} with {}: {}\n\n", arguments.subject, use, step.status_text());
+    fmt::print("{} with {}: {}\n\n", printable(arguments.subject), use, step.status_text());
     print_estimates(step, resolved.provider.component != nullptr);
   });
 }

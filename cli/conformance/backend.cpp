@@ -162,7 +162,7 @@ Verdict judge(const Attempt& made, const Problem& problem) {
 
 Verdict solve(ModelJob job, const Problem& problem) {
   const Attempt first = attempt(job);
-  const Verdict verdict = judge(first, problem);
+  Verdict verdict = judge(first, problem);
   if (verdict.grade != Grade::ok || !is_sample(*first.fit)) return verdict;
   ++job.seed;
   if (attempt(job).outcome.bytes != first.outcome.bytes) return {};

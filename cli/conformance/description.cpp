@@ -1,6 +1,7 @@
 // The faults of a component that show without running it, beyond those for which the loader refuses it.
 #include <fmt/core.h>
 
+#include <cstring>
 #include <set>
 
 #include "cli/conformance/trial.hpp"
@@ -10,11 +11,6 @@ namespace epipipe::cli::conformance {
 namespace {
 
 bool is_empty(const char* text) { return text == nullptr || *text == '\0'; }
-
-bool is_plain(std::string_view name) {
-  const auto plain = [](unsigned char byte) { return std::isalnum(byte) != 0 || byte == '_' || byte == '-'; };
-  return !name.empty() && std::ranges::all_of(name, plain);
-}
 
 OptionTable host_options(int32_t kind) {
   OptionTable table;
@@ -38,7 +34,9 @@ Verdict check_option(const epi_option& option, int32_t kind, const OptionTable& 
   if (option.type == EPI_OPTION_STEPS && kind == EPI_BACKEND) {
     return fault(Grade::failed, "names steps, but a back-end gets no tables");
   }
-  if (!is_plain(option.name)) return fault(Grade::failed, "needs a name of letters, digits, `_` and `-`");
+  if (is_empty(option.name) || std::strpbrk(option.name, ".= ") != nullptr) {
+    return fault(Grade::failed, "cannot be given with --set; name it without dots, spaces and `=`");
+  }
   if (option.required != 0 && option.fallback != nullptr)
     return fault(Grade::warning, "is required, yet has a default");
   if (option.choices != nullptr && option.type != EPI_OPTION_TEXT && option.type != EPI_OPTION_TEXTS) {

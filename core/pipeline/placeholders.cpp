@@ -110,7 +110,8 @@ class Filler {
       Value item = fill(raw.items[i], path.empty() ? name : join({path, name}, "."));
       if (!item.given()) continue;  // an empty cell of a job's row leaves the entry out
       if (raw.kind == Kind::map) {
-        result.set(name, std::move(item));
+        result.keys.push_back(name);
+        result.items.push_back(std::move(item));
       } else if (item.kind == Kind::list && raw.items[i].kind == Kind::text) {
         result.items.insert(result.items.end(), item.items.begin(), item.items.end());
       } else {

@@ -3,13 +3,12 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <array>
 #include <string_view>
+
+#include "core/plugin/supervisor.hpp"
 
 namespace epipipe {
 namespace {
-
-constexpr std::array stopping_signals{SIGINT, SIGTERM, SIGHUP};
 
 void on_interrupt(int signal) {
   constexpr std::string_view text = "\nInterrupted. Finished jobs are kept, so the same command goes on from here.\n";

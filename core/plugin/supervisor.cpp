@@ -7,7 +7,6 @@
 #include <unistd.h>
 
 #include <atomic>
-#include <csignal>
 #include <cstring>
 #include <epipipe/text.hpp>
 #include <map>
@@ -162,7 +161,8 @@ void continue_under_supervision(const std::function<void(const Diagnostic&)>& sa
   sigset_t signals;
   sigset_t before;
   sigemptyset(&signals);
-  for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGCHLD}) sigaddset(&signals, signal);
+  for (const int signal : stopping_signals) sigaddset(&signals, signal);
+  sigaddset(&signals, SIGCHLD);
   pthread_sigmask(SIG_BLOCK, &signals, &before);
   std::signal(SIGCHLD, SIG_DFL);  // were it ignored, the child's status would be lost
   std::fflush(nullptr);

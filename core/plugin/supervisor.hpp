@@ -6,14 +6,19 @@
 // next crash has one cause.
 #pragma once
 
+#include <array>
+#include <csignal>
 #include <epipipe/diagnostic.hpp>
 #include <functional>
 #include <optional>
 
 namespace epipipe {
 
-/// Returns in a child process, and again in a new one after each crash of a task. The calling process passes signals
-/// on, and ends as its last child does. It must have one thread and no plugin, since a fork keeps no other thread.
+inline constexpr std::array stopping_signals{SIGINT, SIGTERM, SIGHUP};
+
+/// Returns in a child process, and again in a new one after each crash of a task. The calling process passes those
+/// signals on, and ends as its last child does. It must have one thread and no plugin, since a fork keeps no other
+/// thread.
 void continue_under_supervision(const std::function<void(const Diagnostic&)>& say);
 
 /// A call into a plugin. Both texts must be the same when it comes up again in the next child.

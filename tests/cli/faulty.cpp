@@ -1,6 +1,7 @@
 // A sampler, a connector and a table step that keep the rules, but for the fault that the variable FAULT names.
 #include <unistd.h>
 
+#include <atomic>
 #include <ctime>
 #include <epipipe/encoding.hpp>
 #include <epipipe/plugin.hpp>
@@ -54,7 +55,7 @@ void copy(const Job& job) {
   Table own = job.tables("from").at(0);
   if (has("unchecked")) own.columns.at(0).name = "first";
   if (has("shared-state")) {
-    static volatile uint64_t last_seed = 0;
+    static std::atomic<uint64_t> last_seed = 0;
     last_seed = job.seed();
     usleep(200);
     own.columns.emplace_back("seed", Kind::number, std::vector(own.rows(), static_cast<double>(last_seed)));

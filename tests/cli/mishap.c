@@ -25,18 +25,18 @@ static int is_full(void) {
   return 1;
 }
 
-size_t fwrite(const void* bytes, size_t size, size_t count, FILE* file) {
-  if (file == stdout || file == stderr || !is_full()) return REAL(fwrite)(bytes, size, count, file);
-  const size_t written = REAL(fwrite)(bytes, size, count / 2, file);
+size_t fwrite(const void* ptr, size_t size, size_t n, FILE* s) {
+  if (s == stdout || s == stderr || !is_full()) return REAL(fwrite)(ptr, size, n, s);
+  const size_t written = REAL(fwrite)(ptr, size, n / 2, s);
   errno = ENOSPC;
   return written;
 }
 
 int mkdir(const char* path, mode_t mode) { return is_full() ? -1 : REAL(mkdir)(path, mode); }
 
-int rename(const char* from, const char* to) { return is_full() ? -1 : REAL(rename)(from, to); }
+int rename(const char* old, const char* new) { return is_full() ? -1 : REAL(rename)(old, new); }
 
-int remove(const char* path) {
+int remove(const char* filename) {
   is_full();
-  return REAL(remove)(path);
+  return REAL(remove)(filename);
 }

@@ -76,6 +76,14 @@ TEST_CASE("a name stays text as a value, key, column, level, file, parameter and
   CHECK(std::distance(fs::directory_iterator(project.path()), {}) == 5);
 }
 
+TEST_CASE("the names of a model and of a folder cannot drive the terminal") {
+  const Project project;
+  project.write("\x1B[2J.epi", "output x = 1\n");
+  const Outcome outcome = project.epipipe({"simulate", "\x1B[2J.epi"});
+  CHECK(outcome.status == 0);
+  CHECK_THAT(outcome.out + outcome.err, Contains("[2J.epi") && !Contains("\x1B"));
+}
+
 TEST_CASE("a step's name cannot be a path, markup or a formula") {
   const std::string name = GENERATE(
       values<std::string>({"../x", "/tmp/x", ".cache", "<script>", "=1+1", "a\nb", "\x1B[2J", repeated("a", 256)}));

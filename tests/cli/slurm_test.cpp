@@ -95,6 +95,17 @@ TEST_CASE("a task that dies fails its job alone, and the next run redoes only th
   CHECK_THAT(second.err + second.out, Contains("submitted 1 task ") && Contains("1 run, 2 from the cache"));
 }
 
+TEST_CASE("a plugin that crashes fails its job under its name, and its task does the others") {
+  const Cluster project;
+  project.write("p.toml",
+                "[steps.fit]\nuse = 'fragile'\nmodel = 'm.epi'\neach = { k = ['abort', 'none'] }\naction = '{k}'\n");
+  project.write("m.epi", "param mu ~ Normal(0, 1)\n");
+  const Outcome outcome = project.on_slurm({"--tasks", "1"});
+  CHECK(outcome.status == 1);
+  CHECK_THAT(outcome.err, Contains("`fragile` failed: it crashed") && Contains("(k=abort)"));
+  CHECK(read_csv(project.path("out/fit/fit.csv")).where({{"k", "none"}, {"status", "ok"}}).rows.size() == 1);
+}
+
 TEST_CASE("Ctrl-C cancels the arrays, which wait for each other") {
   const Cluster project;
   // With job control, since a shell otherwise starts a background command with SIGINT ignored.
