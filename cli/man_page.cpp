@@ -35,8 +35,7 @@ std::string roff(std::string_view text) {
 }
 
 std::string usage_of(const OptionSyntax& option) {
-  const std::string value =
-      option.choices.empty() ? "\\fI" + roff(option.value) + "\\fR" : roff(join(option.choices, "|"));
+  std::string value = option.choices.empty() ? "\\fI" + roff(option.value) + "\\fR" : roff(join(option.choices, "|"));
   if (option.name.empty()) return value;
   return "\\fB" + roff(option.name) + "\\fR" + (option.value.empty() ? "" : ' ' + value);
 }

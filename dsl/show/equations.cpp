@@ -254,7 +254,7 @@ std::string sum_of_stages(Lowering& l, const Declaration& compartment, const std
   for (const Stage& stage : stages) parts.push_back(name + stage.mark);
   if (stages.back().range.empty()) return name + " = " + join(parts, " + ");
   const std::string count = stages_of(l, compartment);
-  const std::string sum = name + " = sum(k = 1 .. " + count + ": " + name + ".k)";
+  std::string sum = name + " = sum(k = 1 .. " + count + ": " + name + ".k)";
   if (count != by_level) return sum;
   Texts counts;
   for (const Flow& flow : flows) {

@@ -8,7 +8,7 @@ namespace {
 
 Html passage(const Table& models, size_t row) {
   const auto text = [&](const char* column) { return text_at(models, column, row); };
-  const Html diagram = element_if("div.diagram", Html::drawn(text("svg")));
+  Html diagram = element_if("div.diagram", Html::drawn(text("svg")));
   if (text("text").empty()) return diagram;
   Html lines;
   std::istringstream stream(text("text"));

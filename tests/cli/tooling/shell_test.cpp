@@ -130,6 +130,12 @@ TEST_CASE("a slip on the command line gets the likely fix") {
   }
 }
 
+TEST_CASE("a name with many levels does not push the others off the terminal") {
+  const Scratch folder;
+  folder.write("m.epi", "dim k = 1..50\noutput many = k\noutput last = 7");
+  CHECK_THAT(run_epipipe({"simulate", "m.epi"}, folder.path()).out, Contains("\nlast ") && Contains("and 11 more"));
+}
+
 TEST_CASE("an installation has the man page, the schema, the completions and the grammar") {
   const Scratch folder;
   const std::string build = std::filesystem::path(program_path()).parent_path().parent_path();
