@@ -249,7 +249,7 @@ class Checker {
   }
 
   size_t compared_days(const Variable& variable) const {
-    return static_cast<size_t>(variable.covers * calendar_.step_days);
+    return static_cast<size_t>(variable.covers) * static_cast<size_t>(calendar_.step_days);
   }
 
   bool is_compared(const Subject& subject, size_t day) const {

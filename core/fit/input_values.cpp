@@ -171,9 +171,9 @@ class ValueReader {
     const auto& columns = reading.table->columns;
     auto key = std::ranges::find_if(columns, [&](const Column& c) { return c.kind == Kind::text && differs(c); });
     if (key == columns.end()) key = std::ranges::find_if(columns, differs);
-    const std::string remedy = !input_.is_series ? "remove one row"
-                                                 : "remove one row, or set the step's option duplicates." +
-                                                       input_.name + R"( = "sum", "first" or "last")";
+    std::string remedy = !input_.is_series ? "remove one row"
+                                           : "remove one row, or set the step's option duplicates." + input_.name +
+                                                 R"( = "sum", "first" or "last")";
     if (key == columns.end()) return remedy;
     return "they differ in " + quote(key->name) +
            ": if that tells series apart, use it in `each` or `where`; otherwise " + remedy;

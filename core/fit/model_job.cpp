@@ -181,7 +181,7 @@ Table fit_and_report(const ModelJob& job, JobResult& result) {
   if (!fitted.repairs.empty()) result.tables["repairs"] = repair_table(fitted.repairs, fitted.calendar());
   say(fitted.model->warnings());
   say(check_compartments(paths));
-  if (job.backend != nullptr) say(check_coverage(fitted, summary));
+  if (job.backend != nullptr && job.options["poor_fit"].text != "keep") say(check_coverage(fitted, summary));
   record_window(fitted, fit);
   return std::move(fit.statistics);
 }

@@ -120,6 +120,8 @@ constexpr std::array model_options{
     option("gaps", EPI_OPTION_ANY, "What becomes of a date without a value: zero, linear or keep"),
     option("negative", EPI_OPTION_ANY, "What becomes of a negative count: zero, missing, spread_back or keep"),
     option("dumps", EPI_OPTION_ANY, "What becomes of a backlog reported at once: spread_back, missing or keep"),
+    option("poor_fit", EPI_OPTION_TEXT, "Whether a fit that misses its data is worth a warning", "\"warn\"",
+           "warn|keep"),
     option("series", EPI_OPTION_TEXTS, "The series to report beside the targets; by default, all"),
     option("targets", EPI_OPTION_TEXTS, "The series in forecast.csv; by default, all that are observed or output"),
     weekly_option,

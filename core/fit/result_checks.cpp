@@ -81,7 +81,8 @@ std::vector<Diagnostic> check_coverage(const FittedModel& fitted, const Summary&
                         .headline = "the model misses " + quote(variable.label()) + ": only " + std::to_string(inside) +
                                     " of its " + std::to_string(count) + " values lie within their 90% range",
                         .help = "see its chart in the report. Check the rates and what is observed, try other "
-                                "`starts`, or allow more noise, as NegBin does beside Poisson"});
+                                "`starts`, or allow more noise, as NegBin does beside Poisson. If it is as it should "
+                                "be, set poor_fit = \"keep\""});
   }
   return warnings;
 }

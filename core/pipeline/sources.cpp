@@ -137,6 +137,8 @@ Diagnostic Sources::missing_file(const Source& source, bool bundled) const {
   if (is_there(source.path)) {
     fault.headline = '`' + source.path + "` is a folder, pipe or device, not a file";
     fault.help = "save the table as a file, and name that";
+  } else if (source.file.find('\\') != std::string::npos) {
+    fault.help = "write `/` between folders, not a backslash";
   } else if (near) {
     fault.help = "did you mean `" + *near + "`?";
   } else if (bundled || location_ == Location::beside) {

@@ -131,6 +131,11 @@ TEST_CASE("a file without an address is named, with what its step says of it") {
   CHECK(read_file(project.path("mine/counts.csv")) == published);
 }
 
+TEST_CASE("a path written as on Windows is told so") {
+  const Project project("[steps.more]\nuse = 'csv'\nfile = 'data\\more.csv'\n");
+  CHECK_THAT(project.run().err, Contains("not a backslash"));
+}
+
 TEST_CASE("a file that stands in for another is read only without that one") {
   const Project project("[steps.spare]\nuse = 'csv'\nfile = 'spare.csv'\ninstead_of = 'best.csv'\n");
   const auto run = [&] { return run_epipipe({"run", "p.toml", "--only", "spare", "--out", "out"}, project.path()); };

@@ -197,6 +197,7 @@ TEST_CASE("a fit that misses its data says so") {
       .model("m", "map", "data cases\nparam rate > 0\nobserve cases ~ Normal(rate, 1)", from_d);
   CHECK_THAT(project.run().err, Contains("the model misses `cases`") && Contains("of its 35 values"));
   CHECK_THAT(read_file(project.path("out/report.html")), Contains("Some results are doubtful"));
+  CHECK(project.run(0, {"--set", "m.poor_fit=keep"}).err.empty());
 }
 
 TEST_CASE("a table of starts may have empty cells for what the model lacks") {
