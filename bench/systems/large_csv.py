@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Iterator
-from pathlib import Path
+from statistics import median
 
 from frame import Bench, Row
 
@@ -12,22 +12,23 @@ SHAPES: dict[str, Callable[[int], str]] = {
     "date,region,cases": lambda i: f"{DATES[i % 1000]},R{i // 1000},{i * 7919 % 499}\n",
     "date,cases": lambda i: f"{DATES[i % 1000]},{i * 7919 % 97}\n",
     "date,state,age,sex,died": lambda i: f"{DATES[i % 1000]},{i % 9},{i * 7919 % 97},{'FM'[i % 2]},{i % 50 // 49}\n",
+    "id,date,reported,age": lambda i: f"C{i:08},{DATES[i % 990]},{DATES[i % 990 + i % 7]},{i * 7919 % 97}\n",
 }
 
 
 def load(bench: Bench, header: str, count: int) -> tuple[float, float]:
     """The CPU seconds, and the peak resident memory as a multiple of the file's size."""
-    folder: Path = bench.scratch("large_csv")
+    folder = bench.scratch("large_csv")
     table = folder / "table.csv"
     with table.open("w") as file:
         file.write(header + "\n")
         file.writelines(map(SHAPES[header], range(count)))
     pipeline = folder / "load.toml"
     pipeline.write_text('[steps.table]\nuse = "csv"\nfile = "table.csv"\n')
-    usage, _ = bench.epipipe("run", pipeline)
+    runs = [bench.epipipe("run", pipeline)[0] for _ in range(bench.repeats)]
     size = table.stat().st_size
     table.unlink()
-    return usage.cpu_seconds, usage.peak_megabytes * 2**20 / size
+    return median(run.cpu_seconds for run in runs), median(run.peak_megabytes for run in runs) * 2**20 / size
 
 
 def rows(bench: Bench) -> Iterator[Row]:

@@ -39,11 +39,17 @@ Encoder& Encoder::message(const Diagnostic& message) {
 }
 
 void encode_table(const Table& table, const std::function<void(std::string_view, bool)>& take) {
+  constexpr size_t piece_size = size_t{1} << 16U;
   for (const bool content : {true, false}) {
     for (const Column& column : table.columns) {
       if (content == (column.name == file_column || column.name == line_column)) continue;
       const size_t size = column.values.size() * sizeof(double);
-      take(Encoder().text(column.name).plain(column.kind).texts(column.labels).plain(size).bytes(), content);
+      Encoder head;
+      head.text(column.name).plain(column.kind).plain(column.labels.size());
+      for (const std::string& label : column.labels) {
+        if (head.text(label).bytes().size() > piece_size) take(std::exchange(head.bytes(), {}), content);
+      }
+      take(head.plain(size).bytes(), content);
       take({reinterpret_cast<const char*>(column.values.data()), size}, content);
     }
   }
@@ -87,7 +93,9 @@ std::vector<double> Decoder::cells() {
 
 std::vector<std::string> Decoder::texts() {
   std::vector<std::string> result;
-  for (auto count = plain<size_t>(); count > 0; --count) result.emplace_back(text());
+  const size_t count = length();
+  result.reserve(std::min(count, remaining_ / sizeof(size_t)));
+  while (result.size() < count) result.push_back(text());
   return result;
 }
 

@@ -46,12 +46,12 @@ void ColumnReader::Tally::add(std::string_view text, Spot at) {
 }
 
 ColumnReader::ColumnReader(std::string name, std::string header, Kind kind, bool strict, const Conventions& conventions)
-    : column_(std::move(name)),
+    : name_(std::move(name)),
       header_(std::move(header)),
       kind_(kind),
       is_stated_(kind != Kind::none),
       strict_(strict),
-      named_like_date_(kind == Kind::date || (kind == Kind::none && names_a_date(column_.name))),
+      named_like_date_(kind == Kind::date || (kind == Kind::none && names_a_date(name_))),
       in_percent_(names_a_percentage(header_)),
       conventions_(&conventions) {}
 
@@ -165,7 +165,7 @@ Possibilities ColumnReader::settle_kind(const Say& say) {
   if (kind_ == Kind::text || stray.count == 0) return possibilities();
   Diagnostic diagnostic = fault(stray, "bad-cell", kind_ == Kind::date ? "is not a date" : "is not a number",
                                 "correct it; if it stands for no value, set `missing = [\"" + stray.cell +
-                                    "\"]`; if the column is text, set `types = { " + column_.name + " = \"text\" }`");
+                                    "\"]`; if the column is text, set `types = { " + name_ + " = \"text\" }`");
   if (is_stated_ || strict_ || named_like_date_) throw InputError(diagnostic);
   diagnostic.level = Level::warning;
   diagnostic.headline += ", so the column is read as text";
@@ -277,7 +277,7 @@ void ColumnReader::doubt_decimal_mark(const Possibilities& file, const Say& say)
 }
 
 void ColumnReader::remark_if_undated(const Say& say) const {
-  const std::string key = name_key(column_.name);
+  const std::string key = name_key(name_);
   const bool could_be_week = read_date(first_.cell, Weeks::iso).any();
   if (could_be_week ? key != "date" && !key.ends_with("week") : key != "date" || kind_ != Kind::text) return;
   say(fault(first_, "not-a-date", "is not read as a date",
@@ -330,11 +330,11 @@ double ColumnReader::read(std::string_view cell) {
   // Among text, only NA and its like are missing, and not where NA is one of several two-letter codes.
   const std::string key = spells_missing(cell) ? name_key(cell) : std::string();
   const bool absent = (cell == "NA" && !two_letter_codes_) || key == "n/a" || key == "#n/a" || key == "null";
-  return last_value_ = absent ? missing : column_.code(last_cell_);
+  return last_value_ = absent ? missing : static_cast<double>(labels_.index_of(cell, first_.count));
 }
 
 Column ColumnReader::finish(std::vector<double> cells) {
-  return Column(std::move(column_.name), kind_, std::move(cells), std::move(column_.labels));
+  return Column(name_, kind_, std::move(cells), labels_.take());
 }
 
 }  // namespace epipipe::csv

@@ -6,6 +6,7 @@
 #include "dates.hpp"
 #include "faults.hpp"
 #include "grid.hpp"
+#include "labels.hpp"
 
 namespace epipipe::csv {
 
@@ -45,7 +46,7 @@ class ColumnReader {
   void settle_spelling(const Possibilities& file, const Say& say);
   double read(std::string_view cell);
 
-  const std::string& name() const { return column_.name; }
+  const std::string& name() const { return name_; }
   bool empty() const { return first_.count == 0; }
   Column finish(std::vector<double> cells);
 
@@ -81,7 +82,7 @@ class ColumnReader {
   Diagnostic fault(const Tally& cell, std::string code, const std::string& what, std::string help,
                    Level level = Level::error) const;
 
-  Column column_;
+  std::string name_;
   std::string header_;
   Kind kind_;
   bool is_stated_;
@@ -98,6 +99,7 @@ class ColumnReader {
   bool dotted_ = true;
   std::array<Order, 3> orders_{};
 
+  Labels labels_;
   char decimal_ = '.';
   DateOrder order_ = day_first;
   std::string last_cell_;  ///< with `last_value_`: sorted tables repeat their dates and keys

@@ -6,6 +6,7 @@
 #include "gzip.hpp"
 #include "json.hpp"
 #include "reader.hpp"
+#include "records.hpp"
 #include "sqlite.hpp"
 #include "xlsx.hpp"
 
@@ -64,8 +65,7 @@ void refuse_foreign_binary(std::string_view bytes, const std::string& file) {
 
 /// What a failed download leaves, and what some systems export under the name of a workbook.
 void refuse_foreign_text(std::string_view text, const std::string& file) {
-  text.remove_prefix(std::min(text.find_first_not_of(" \t\n"), text.size()));
-  const std::string start = name_key(text.substr(0, 16));
+  const std::string start = name_key(trim(text).substr(0, 16));
   for (const char* markup : {"<!doctype", "<html", "<?xml", "<table>"}) {
     if (!start.starts_with(markup)) continue;
     refuse_format(file, "a web page or other markup, not a table",
@@ -99,7 +99,8 @@ Grid grid_of(Format format, std::string bytes, const std::string& file, const Va
 }  // namespace
 
 Table read_table(Format format, std::string bytes, const std::string& file, const Value& options, const Say& say) {
-  Grid grid = grid_of(format, std::exchange(bytes, {}), file, options, say);
+  // A statement of its own, so that the bytes are freed before the table is made.
+  Grid grid = grid_of(format, std::move(bytes), file, options, say);
   return read_grid(std::move(grid), options, say);
 }
 

@@ -1,5 +1,7 @@
 #include "grid.hpp"
 
+#include <epipipe/csv_text.hpp>
+
 #include "limits.hpp"
 #include "records.hpp"
 
@@ -8,13 +10,7 @@ namespace epipipe::csv {
 void Grid::add_line(const std::vector<std::string_view>& cells, size_t most_bytes) {
   for (const std::string_view& cell : cells) {
     if (&cell != cells.data()) text += cell_break;
-    if (cell.find_first_of("\"\n") == std::string_view::npos) {
-      text += cell;
-    } else {
-      text += '"';
-      for (const char letter : cell) text.append(letter == '"' ? 2 : 1, letter);
-      text += '"';
-    }
+    text.append(cell.find_first_of("\"\n") == std::string_view::npos ? cell : std::string_view(in_quotes(cell)));
     check_unpacked_size(name, text.size(), most_bytes);
   }
   text += '\n';

@@ -347,21 +347,17 @@ class Flattener {
   std::vector<std::string> present_;  ///< where `absent_` was looked for
 };
 
-std::string_view without_leading_blanks(std::string_view text) {
-  return text.substr(std::min(text.find_first_not_of(" \t\n"), text.size()));
-}
-
 }  // namespace
 
 bool opens_like_json(std::string_view text) {
-  text = without_leading_blanks(text);
+  text = trim(text);
   return text.starts_with('[') || text.starts_with('{') || text.starts_with("//") || text.starts_with("/*");
 }
 
 bool is_surely_json(std::string_view text) {
-  text = without_leading_blanks(text);
+  text = trim(text);
   if (!text.starts_with('[') && !text.starts_with('{')) return false;
-  const std::string_view rest = without_leading_blanks(text.substr(1));
+  const std::string_view rest = trim(text.substr(1));
   return text.front() == '{' ? rest.starts_with('"') : rest.starts_with('{') || rest.starts_with('[');
 }
 

@@ -183,7 +183,7 @@ class TableReader {
   }
 
   Table convert(size_t rows) {
-    std::vector<double> files(rows, 0);
+    std::vector<double> files(rows, 0);  // all rows have the first label, and zeros need no memory
     release_pages(files.data(), rows * sizeof(double));
     std::vector<std::vector<double>> values(chosen_.readers.size() + 1);  // the last are the lines
     for (std::vector<double>& column : values) column.reserve(rows);

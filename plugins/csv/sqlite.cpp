@@ -3,6 +3,7 @@
 #include <sqlite3.h>
 
 #include <chrono>
+#include <epipipe/csv_text.hpp>
 #include <epipipe/names.hpp>
 #include <filesystem>
 #include <fstream>
@@ -40,12 +41,6 @@ std::string uri_of(const fs::path& path) {
     uri += letter == '%' ? "%25" : letter == '?' ? "%3F" : letter == '#' ? "%23" : std::string(1, letter);
   }
   return uri;
-}
-
-std::string quoted_name(const std::string& name) {
-  std::string quoted = "\"";
-  for (const char letter : name) quoted.append(letter == '"' ? 2 : 1, letter);
-  return quoted + '"';
 }
 
 std::string cell_of(sqlite3_stmt* row, int column) {
@@ -91,7 +86,7 @@ class Database {
       return select(query.text, "query", "query");
     }
     const std::string table = choose_table(options["table"]);
-    return select("SELECT * FROM " + quoted_name(table), text_cell(table), "table");
+    return select("SELECT * FROM " + in_quotes(table), text_cell(table), "table");
   }
 
  private:

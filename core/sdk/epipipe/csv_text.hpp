@@ -4,6 +4,14 @@
 #include "table.hpp"
 
 namespace epipipe {
+
+/// As CSV quotes a cell and SQL a name: a quote within is written twice.
+inline std::string in_quotes(std::string_view text) {
+  std::string quoted = "\"";
+  for (const char letter : text) quoted.append(letter == '"' ? 2 : 1, letter);
+  return quoted + '"';
+}
+
 namespace csv_detail {
 
 inline bool looks_like_formula(std::string_view text) {
@@ -15,24 +23,22 @@ inline bool looks_like_formula(std::string_view text) {
 inline std::string field(const std::string& text) {
   std::string inert = looks_like_formula(text) ? "'" + text : text;
   // Semicolons and tabs too: a spreadsheet may split at them, and start a formula in the middle of the text.
-  if (inert.find_first_of(",;\t\"\r\n") == std::string::npos) return inert;
-  std::string quoted = "\"";
-  for (const char letter : inert) quoted.append(letter == '"' ? 2 : 1, letter);
-  return quoted + '"';
+  return inert.find_first_of(",;\t\"\r\n") == std::string::npos ? inert : in_quotes(inert);
 }
 
-/// Spells each label and each date of a column once.
+/// Looks at each label and spells each date of a column once.
 class CellWriter {
  public:
   explicit CellWriter(const Column& column) : column_(&column) {
-    for (const std::string& label : column.labels) labels_.push_back(field(label));
+    for (const std::string& label : column.labels) is_plain_.push_back(field(label) == label);
   }
 
   void write(size_t row, std::string& out) {
     const double cell = column_->values[row];
     if (std::isnan(cell)) return;
     if (column_->kind == Kind::text) {
-      out += labels_[static_cast<size_t>(cell)];
+      const auto index = static_cast<size_t>(cell);
+      out.append(is_plain_[index] ? column_->labels[index] : field(column_->labels[index]));
     } else if (column_->kind == Kind::date) {
       const auto [entry, added] = dates_.try_emplace(static_cast<int>(cell));
       if (added) entry->second = Date{entry->first}.iso();
@@ -44,7 +50,7 @@ class CellWriter {
 
  private:
   const Column* column_;
-  std::vector<std::string> labels_;
+  std::vector<bool> is_plain_;  ///< each label is written as it is
   std::unordered_map<int, std::string> dates_;
 };
 

@@ -212,6 +212,14 @@ TEST_CASE("what the writer writes reads back as it was, and no text becomes a fo
   }
 }
 
+TEST_CASE("each distinct text is one label, however many there are") {
+  std::string file = "id,n\n";
+  for (int i = 0; i < 140'000; ++i) file += "case " + std::to_string(i % 70'000) + ",1\n";
+  const Table table = table_of(file);
+  CHECK(table.columns[0].labels.size() == 70'000);
+  CHECK((to_csv(table) == file));
+}
+
 TEST_CASE("stacking matches columns by name and reconciles their kinds") {
   Table table = table_of("a,b\n1,x\n");
   append_rows(table, table_of("c,a\n2021-01-01,y\n"));
