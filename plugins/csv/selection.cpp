@@ -183,10 +183,6 @@ class Selector {
 
 }  // namespace
 
-std::vector<Value> listed(const Value& value) {
-  return value.kind == Kind::list || value.kind == Kind::map || !value.given() ? value.items : std::vector{value};
-}
-
 bool Condition::holds(std::string_view cell) {
   cell = unmarked(cell);
   for (size_t i = 0; i < wanted.size(); ++i) {

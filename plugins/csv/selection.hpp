@@ -1,14 +1,11 @@
 // Which cells of a table the options `columns`, `where`, `wide` and `types` choose, and what they call them.
 #pragma once
 
-#include <epipipe/value.hpp>
+#include <epipipe/listed.hpp>
 
 #include "column_reader.hpp"
 
 namespace epipipe::csv {
-
-/// One value or a list of them.
-std::vector<Value> listed(const Value& value);
 
 /// An entry of `where`.
 struct Condition {

@@ -11,10 +11,6 @@ void refuse(const std::string& option, const std::string& headline, const std::s
   throw InputError(Diagnostic{.code = "bad-option", .headline = headline, .help = help, .option = option});
 }
 
-std::vector<Value> listed(const Value& value) {
-  return value.kind == Kind::list || value.kind == Kind::map || !value.given() ? value.items : std::vector{value};
-}
-
 bool contains(const Names& names, const std::string& name) { return std::ranges::find(names, name) != names.end(); }
 
 Names column_names(const Job& job, const Table& table, const std::string& option) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <epipipe/groups.hpp>
+#include <epipipe/listed.hpp>
 
 namespace epipipe::tables {
 
@@ -11,9 +12,6 @@ using Names = std::vector<std::string>;
 inline constexpr size_t no_row = std::numeric_limits<size_t>::max();
 
 [[noreturn]] void refuse(const std::string& option, const std::string& headline, const std::string& help);
-
-/// One value or a list of them.
-std::vector<Value> listed(const Value& value);
 
 bool contains(const Names& names, const std::string& name);
 
