@@ -278,12 +278,16 @@ void ColumnReader::doubt_decimal_mark(const Possibilities& file, const Say& say)
 
 void ColumnReader::remark_if_undated(const Say& say) const {
   const std::string key = name_key(name_);
-  const bool could_be_week = read_date(first_.cell, Weeks::iso).any();
-  if (could_be_week ? key != "date" && !key.ends_with("week") : key != "date" || kind_ != Kind::text) return;
-  say(fault(first_, "not-a-date", "is not read as a date",
-            could_be_week ? R"(if it is a week, set `weeks = "iso"` or `weeks = "mmwr"`, and call the column `date`)"
-                          : "a date needs its day, month and year, as in 2021-03-14",
-            Level::note));
+  const auto remark = [&](const std::string& help) {
+    say(fault(first_, "not-a-date", "is not read as a date", help, Level::note));
+  };
+  if ((key == "date" || key.ends_with("week")) && read_date(first_.cell, Weeks::iso).any()) {
+    remark(R"(if it is a week, set `weeks = "iso"` or `weeks = "mmwr"`, and call the column `date`)");
+  } else if (key == "date" && kind_ == Kind::text) {
+    remark("a date needs its day, month and year, as in 2021-03-14");
+  } else if ((key.starts_with("date") || key == "day") && numbered_date(first_.cell, false)) {
+    remark("if it is one, set `types = { \"" + name_ + "\" = \"date\" }`");
+  }
 }
 
 void ColumnReader::settle_spelling(const Possibilities& file, const Say& say) {

@@ -72,7 +72,10 @@ Form form_of(const Node& node) {
   if (holds_only(node, is_column)) return Form::keyed_columns;
   if (is_keyed_by_row(node) && std::ranges::none_of(node.children, &Node::is_array)) return Form::keyed_records;
   const auto is_filled_list = [](const Node& child) { return is_list_of_cells(child) && !child.children.empty(); };
-  const auto is_flat = [](const Node& child) { return child.is_leaf() || is_list_of_cells(child); };
+  const auto is_flat = [](const Node& child) {
+    const bool is_remark = child.is_object() && holds_only(child, &Node::is_leaf) && !is_keyed_by_row(child);
+    return child.is_leaf() || is_list_of_cells(child) || is_remark;
+  };
   return holds_only(node, is_flat) && std::ranges::any_of(node.children, is_filled_list) ? Form::columns : Form::none;
 }
 
@@ -258,16 +261,17 @@ class Flattener {
   }
 
   void add_columns(const Node& node) {
-    const Node& longest = *std::ranges::max_element(node.children, {}, [](auto& list) { return list.children.size(); });
+    const Node& longest = *std::ranges::max_element(
+        node.children, {}, [](auto& list) { return list.is_array() ? list.children.size() : 0; });
     const size_t rows = longest.children.size();
     for (const Node& column : node.children) {
-      if (column.is_leaf() || column.children.size() == rows) continue;
+      if (!column.is_array() || column.children.size() == rows) continue;
       refuse_shape("the list `" + column.key + "` has " + std::to_string(column.children.size()) + " values, but `" +
                    longest.key + "` has " + std::to_string(rows));
     }
     const size_t inherited = row_.size();
     for (size_t row = 0; row < rows; ++row) {
-      for (const Node& column : node.children) add_cells(column.is_leaf() ? column : column.children[row], column.key);
+      for (const Node& column : node.children) add_cells(column.is_array() ? column.children[row] : column, column.key);
       end_row(inherited);
     }
   }

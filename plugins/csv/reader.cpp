@@ -39,7 +39,7 @@ class TableReader {
 
   Table read() {
     const size_t rows = survey();
-    report_irregular_lines();
+    report_irregular_lines(rows);
     check_conditions();
     settle();
     return convert(rows * copies());
@@ -131,7 +131,7 @@ class TableReader {
     return rows;
   }
 
-  void report_irregular_lines() const {
+  void report_irregular_lines(size_t rows) const {
     if (first_short_line_ > 0) {
       say_({Level::warning, "short-row", "this row has fewer cells than the header; the rest are read as missing",
             "check that the file is whole and that no cell was left out", place(first_short_line_)});
@@ -145,8 +145,8 @@ class TableReader {
             "if it is not the header, give the right line as `header`", place(layout_.header_line)});
     }
     if (!layout_.note.empty()) {
-      say_({Level::note, "notes-left-out", "what follows the table, from `" + layout_.note + "` on, is left out", "",
-            place(layout_.end.line)});
+      say_({rows > 0 ? Level::note : Level::warning, "notes-left-out",
+            "what follows the table, from `" + layout_.note + "` on, is left out", "", place(layout_.end.line)});
     }
   }
 

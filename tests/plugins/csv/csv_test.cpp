@@ -176,6 +176,8 @@ TEST_CASE("what is only assumed is told") {
       {"date,n\n2021-02-28T23:00:00Z,5\n2021-03-01T09:12:00Z,6\n", ""},
       {"date,n\n13/03/10,5\n13/03/11,6\n13/03/12,6\n", "warning assumed-date"},
       {"epiweek,n\n202052,5\n", "note not-a-date"},
+      {"date_reported,n\n44256,5\n", "note not-a-date"},
+      {"place,n\nNo cases were reported\n", "warning notes-left-out"},
       {"date,n\n1-Mar,5\n", "note not-a-date"},
       {"place,2021-03-01,2021-03-02\nx,1,2\n", "note wide-table"},
   }));

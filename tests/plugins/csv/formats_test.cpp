@@ -90,6 +90,7 @@ TEST_CASE("JSON records are flattened, and may lack members") {
         "a.b,a.c.d,e,f\n1,1,\"x; 2\",\n,,,\"# \"\"q\"\"\nr\"\n");
   CHECK(json(R"([{"id": 12345678901234567}, {"id": 12345678901234568}])") ==
         "id\n12345678901234567\n12345678901234568\n");
+  CHECK(json(R"({"about": {"by": "x", "v": 1}, "n": [5], "unit": "day"})") == "about.by,about.v,n,unit\nx,1,5,day\n");
   CHECK(remarks(Format::json, R"([{"a": 1, "ages": [{"n": 1}]}])") == "warning members-left-out");
   CHECK(remarks(Format::json, R"([{"date": 1614553200000}])") == "warning assumed-date");
 }
