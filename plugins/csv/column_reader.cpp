@@ -8,6 +8,8 @@
 namespace epipipe::csv {
 namespace {
 
+constexpr int days_a_year = 365;
+
 bool all_digits(std::string_view cell) { return std::all_of(cell.begin(), cell.end(), is_digit); }
 
 /// The midnight of a place east of Greenwich, as programs write it in UTC.
@@ -43,6 +45,11 @@ void ColumnReader::Tally::add(std::string_view text, Spot at) {
   while (length < text.size() && (static_cast<unsigned char>(text[length]) & 0xC0) == 0x80) ++length;
   cell = text.substr(0, length);
   spot = at;
+}
+
+void ColumnReader::Order::take(Date date) {
+  first = std::min(first, date.days);
+  last = std::max(last, date.days);
 }
 
 ColumnReader::ColumnReader(std::string name, std::string header, Kind kind, bool strict, const Conventions& conventions)
@@ -112,13 +119,17 @@ bool ColumnReader::survey_date(std::string_view cell, Spot spot) {
   if (!readings.any()) return numbered_date(cell, false).has_value();
   if (is_eve_in_utc(cell)) timed_.add(cell, spot);
   const auto& dates = readings.by_order;
+  if (const std::optional<Date> date = dates[day_first]; date && readings.reversed) {
+    reversible_.add(cell, spot);
+    as_read_.take(*date);
+    reversed_.take(*readings.reversed);
+  }
   if (dates[day_first] && dates[day_first] == dates[month_first] && dates[day_first] == dates[year_first]) return true;
   if (dates[day_first] != dates[month_first] || dates[year_first]) either_order_.add(cell, spot);
   dotted_ = dotted_ && readings.dotted;
   for (size_t i = 0; i < orders_.size(); ++i) {
     if (const std::optional<Date> date = dates[i]) {
-      orders_[i].first = std::min(orders_[i].first, date->days);
-      orders_[i].last = std::max(orders_[i].last, date->days);
+      orders_[i].take(*date);
     } else {
       orders_[i].unfit.add(cell, spot);
     }
@@ -189,11 +200,9 @@ Possibilities ColumnReader::possibilities() const {
   if (either_order_.count == 0) return result;
   if (dotted_ && possible[day_first]) possible[month_first] = false;
   // With a year of two digits, taking the days for years spreads a series over decades.
-  constexpr int year = 365;
-  const auto span = [this](DateOrder order) { return orders_[order].last - orders_[order].first; };
   for (const DateOrder other : {day_first, month_first}) {
     if (!possible[year_first] || !possible[other]) continue;
-    possible[span(other) > span(year_first) + year ? other : year_first] = false;
+    possible[orders_[other].span() > orders_[year_first].span() + days_a_year ? other : year_first] = false;
   }
   return result;
 }
@@ -258,6 +267,11 @@ void ColumnReader::doubt_dates(const Say& say) const {
   if (conventions_->weeks == Weeks::unstated && is_week && name_key(header_).find("mmwr") != std::string::npos) {
     doubt(first_, "is read as an ISO week", R"(set `weeks = "mmwr"`, or `weeks = "iso"` if it is one)");
   }
+  if (!conventions_->date_order && reversible_.count > 0 && reversible_.count == first_.count &&
+      as_read_.span() > reversed_.span() + days_a_year) {
+    doubt(reversible_, "is read with the day first, which spreads the column over years",
+          R"(set `date_order` to "dmy" or "ymd")");
+  }
   const bool could_be_other = orders_[day_first].unfit.count == 0 || orders_[month_first].unfit.count == 0;
   if (!conventions_->date_order && order_ == year_first && either_order_.count > 0 && could_be_other &&
       either_order_.cell.find('-') == std::string::npos) {
@@ -305,7 +319,9 @@ void ColumnReader::settle_spelling(const Possibilities& file, const Say& say) {
 }
 
 double ColumnReader::read_date_cell(std::string_view cell, bool stored) const {
-  std::optional<Date> date = read_date(cell, conventions_->weeks).by_order[order_];
+  const DateReadings readings = read_date(cell, conventions_->weeks);
+  const bool is_reversed = conventions_->date_order == year_first && readings.reversed;
+  std::optional<Date> date = is_reversed ? readings.reversed : readings.by_order[order_];
   if (!date) date = numbered_date(cell, stored);
   return date ? date->days : missing;
 }

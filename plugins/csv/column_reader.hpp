@@ -62,6 +62,9 @@ class ColumnReader {
   struct Order {
     Tally unfit;
     int first = std::numeric_limits<int>::max(), last = std::numeric_limits<int>::min();
+
+    void take(Date date);
+    int span() const { return last - first; }
   };
 
   bool is_listed_missing(std::string_view cell) const;
@@ -98,6 +101,8 @@ class ColumnReader {
   bool two_letter_codes_ = true;
   bool dotted_ = true;
   std::array<Order, 3> orders_{};
+  Order as_read_, reversed_;  ///< of the dates that name their month
+  Tally reversible_;
 
   Labels labels_;
   char decimal_ = '.';

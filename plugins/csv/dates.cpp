@@ -133,7 +133,9 @@ DateReadings read_date(std::string_view cell, Weeks weeks) {
   const auto [a, b, c] = parts->numbers;
   if (parts->month != 0) {
     const Number month{parts->month, 2};
-    return certain(a.digits == 4 ? civil(a, month, b) : civil(b, month, a));
+    DateReadings readings = certain(a.digits == 4 ? civil(a, month, b) : civil(b, month, a));
+    if (a.digits == 2 && is_digit(cell.front())) readings.reversed = civil(a, month, b);
+    return readings;
   }
   if (a.digits == 4) return certain(civil(a, b, c));
   return {{civil(c, b, a), civil(c, a, b), civil(a, b, c)}, cell.find('.') <= 2};

@@ -16,6 +16,8 @@ struct DateReadings {
   /// The day that the cell means in each order. A spelling that leaves no doubt means the same in all three.
   std::array<std::optional<Date>, 3> by_order{};
   bool dotted = false;  ///< as in 03.04.2021, which nobody writes month first
+  /// What 21-Mar-01 means if its year comes first. Few write it so, and so it is not among the orders.
+  std::optional<Date> reversed{};
 
   bool any() const { return by_order[day_first] || by_order[month_first] || by_order[year_first]; }
 };

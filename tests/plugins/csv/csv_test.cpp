@@ -155,6 +155,11 @@ TEST_CASE("a header may begin like a comment, or leave out the numbers of the ro
   CHECK(read("\"x\" \"y\"\n\"1\" 7 5\n\"2\" 8 6\n") == "column_1,x,y\n1,7,5\n2,8,6\n");
 }
 
+TEST_CASE("the year may stand before a named month, if the order says so") {
+  CHECK(read("date\n21-Mar-01\n") == "date\n2001-03-21\n");
+  CHECK(read("date\n21-Mar-01\n", {{"date_order", text("ymd")}}) == "date\n2021-03-01\n");
+}
+
 TEST_CASE("a date may be spread over columns") {
   const Value week = map({{"date", Value::of({text("year"), text("week")})}});
   const std::string weeks = "Year,Week\n2020,53\n2021,W1\n2021,\n";
@@ -175,6 +180,8 @@ TEST_CASE("what is only assumed is told") {
       {"date,n\n2021-02-28T23:00:00Z,5\n2021-03-01T23:00:00Z,6\n", "warning assumed-date"},
       {"date,n\n2021-02-28T23:00:00Z,5\n2021-03-01T09:12:00Z,6\n", ""},
       {"date,n\n13/03/10,5\n13/03/11,6\n13/03/12,6\n", "warning assumed-date"},
+      {"date,n\n21-Mar-01,5\n21-Mar-02,6\n21-Mar-03,6\n", "warning assumed-date"},
+      {"date,n\n01-Mar-21,5\n02-Mar-21,6\n03-Mar-21,6\n", ""},
       {"epiweek,n\n202052,5\n", "note not-a-date"},
       {"date_reported,n\n44256,5\n", "note not-a-date"},
       {"place,n\nNo cases were reported\n", "warning notes-left-out"},
