@@ -15,8 +15,7 @@ double thread_seconds() {
 }
 
 Table fit_table(Status status, const Table& statistics) {
-  const char* word = status == Status::ok ? "ok" : status == Status::not_converged ? "not_converged" : "failed";
-  Table table{{constant_column("status", Value::of(word), 1)}};
+  Table table{{constant_column("status", Value::of(status_name(status)), 1)}};
   for (const char* name : {"objective", "log_likelihood", "log_posterior", "log_evidence", "evaluations", "cpu_seconds",
                            "min_ess_bulk", "max_rhat", "divergences", "start_date", "origin_date"}) {
     const Column* given = statistics.rows() == 1 ? statistics.find(name) : nullptr;

@@ -10,6 +10,11 @@ namespace epipipe {
 
 enum class Status { ok, not_converged, failed, bad_input };
 
+/// As `fit.csv` and `run.json` spell it.
+inline std::string status_name(Status status) {
+  return status == Status::ok ? "ok" : status == Status::not_converged ? "not_converged" : "failed";
+}
+
 struct JobResult {
   Status status = Status::ok;
   /// By name, without the job's keys. The runner joins the jobs' tables into OUT/STEP/NAME.csv. Those whose

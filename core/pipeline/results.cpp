@@ -21,10 +21,6 @@ std::string signature(const JobKeys& keys, const std::vector<std::string>& names
   return text;
 }
 
-std::string status_name(Status status) {
-  return status == Status::ok ? "ok" : status == Status::not_converged ? "not_converged" : "failed";
-}
-
 bool StepResult::unfinished() const { return provisional || std::ranges::any_of(jobs, &JobRecord::pending); }
 
 Status StepResult::status() const {

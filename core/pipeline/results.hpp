@@ -11,8 +11,6 @@ std::string label(const JobKeys& keys);
 /// Equal for equal values of these keys. A number and the text that spells it count as equal.
 std::string signature(const JobKeys& keys, const std::vector<std::string>& names);
 
-std::string status_name(Status status);
-
 /// As `append_keyed`, but a table without columns, which stands for an absent input, stays without them.
 void append_part(Table& whole, const JobKeys& keys, Table part);
 
