@@ -1,7 +1,7 @@
 // `epipipe new`: a copy of a shipped example, which works at once and is there to be changed.
 #include <fmt/format.h>
 
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 
 #include "cli/commands.hpp"
 #include "cli/shipped.hpp"

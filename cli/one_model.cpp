@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include <epipipe/names.hpp>
-#include <epipipe/stack.hpp>
+#include <epipipe/detail/names.hpp>
+#include <epipipe/detail/stack.hpp>
 
 #include "core/options/definition_file.hpp"
 

@@ -1,6 +1,6 @@
 #include "cli/session.hpp"
 
-#include <epipipe/draft.h>
+#include <epipipe/detail/draft.h>
 #include <fmt/core.h>
 
 #include "core/graph/evaluator.hpp"

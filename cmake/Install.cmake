@@ -4,16 +4,11 @@ include(CMakePackageConfigHelpers)
 
 set(package_folder lib/cmake/epipipe)
 set(shipped_folders examples models pipelines)
-# These are released for good. The other headers of core/sdk serve the shipped plugins only.
-set(public_headers convergence.hpp date.hpp diagnostic.hpp fit.hpp function.hpp job.hpp plugin.h plugin.hpp random.hpp
-                   reactions.h table.hpp text.hpp value.hpp views.h)
 
-file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include/epipipe ${PROJECT_BINARY_DIR}/share/epipipe)
-foreach(header IN LISTS public_headers)
-  set(file ${PROJECT_SOURCE_DIR}/core/sdk/epipipe/${header})
-  file(CREATE_LINK ${file} ${PROJECT_BINARY_DIR}/include/epipipe/${header} SYMBOLIC)
-  install(FILES ${file} DESTINATION include/epipipe)
-endforeach()
+file(REMOVE_RECURSE ${PROJECT_BINARY_DIR}/include/epipipe)
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include ${PROJECT_BINARY_DIR}/share/epipipe)
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/core/sdk/epipipe ${PROJECT_BINARY_DIR}/include/epipipe SYMBOLIC)
+install(DIRECTORY core/sdk/epipipe DESTINATION include)
 foreach(folder IN LISTS shipped_folders)
   file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${folder} ${PROJECT_BINARY_DIR}/share/epipipe/${folder} SYMBOLIC)
   install(DIRECTORY ${folder} DESTINATION share/epipipe

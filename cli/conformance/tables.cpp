@@ -1,9 +1,9 @@
 // Connectors and table steps: on a sample, and on what becomes of it when things go wrong.
 #include <fmt/core.h>
 
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
+#include <epipipe/detail/stack.hpp>
 #include <epipipe/random.hpp>
-#include <epipipe/stack.hpp>
 
 #include "cli/conformance/trial.hpp"
 #include "cli/one_model.hpp"

@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include <cstdlib>
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 
 namespace epipipe {
 namespace {

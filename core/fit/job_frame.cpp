@@ -2,7 +2,7 @@
 
 #include <atomic>
 #include <ctime>
-#include <epipipe/stack.hpp>
+#include <epipipe/detail/stack.hpp>
 #include <thread>
 
 namespace epipipe {

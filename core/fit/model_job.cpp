@@ -1,8 +1,8 @@
 #include "core/fit/model_job.hpp"
 
+#include <epipipe/detail/stack.hpp>
 #include <epipipe/function.hpp>
 #include <epipipe/random.hpp>
-#include <epipipe/stack.hpp>
 
 #include "core/fit/backend.hpp"
 #include "core/fit/data_checks.hpp"

@@ -1,5 +1,5 @@
 // A scenario runs the draws of a finished fit through a changed model, with the same random numbers.
-#include <epipipe/stack.hpp>
+#include <epipipe/detail/stack.hpp>
 
 #include "core/fit/binding.hpp"
 #include "core/fit/elements.hpp"

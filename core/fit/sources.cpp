@@ -1,7 +1,7 @@
 #include "core/fit/sources.hpp"
 
-#include <epipipe/names.hpp>
-#include <epipipe/stack.hpp>
+#include <epipipe/detail/names.hpp>
+#include <epipipe/detail/stack.hpp>
 
 #include "core/fit/elements.hpp"
 #include "core/fit/fitted_model.hpp"

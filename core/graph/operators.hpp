@@ -1,7 +1,7 @@
 // The operators of the graph. operators.cpp has one row for each, with its value and its derivatives.
 #pragma once
 
-#include <epipipe/draft.h>
+#include <epipipe/detail/draft.h>
 
 #include <cmath>
 #include <cstddef>

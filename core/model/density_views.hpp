@@ -1,7 +1,7 @@
 // The log density of a model, in each system of coordinates and with its states integrated out.
 #pragma once
 
-#include <epipipe/draft.h>
+#include <epipipe/detail/draft.h>
 
 #include "core/model/explain.hpp"
 #include "core/model/marginal.hpp"

@@ -1,6 +1,6 @@
 #include "core/options/definition_file.hpp"
 
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 #include <filesystem>
 
 namespace epipipe {

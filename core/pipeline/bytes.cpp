@@ -1,6 +1,6 @@
 #include "core/pipeline/bytes.hpp"
 
-#include <epipipe/large_tables.hpp>
+#include <epipipe/detail/large_tables.hpp>
 #include <istream>
 
 namespace epipipe {

@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 #include <epipipe/text.hpp>
 #include <set>
 #include <thread>

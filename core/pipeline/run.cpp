@@ -1,7 +1,7 @@
 #include "core/pipeline/run.hpp"
 
 #include <chrono>
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 
 #include "core/pipeline/files.hpp"
 #include "core/pipeline/output_folder.hpp"

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 #include <set>
 #include <sstream>
 

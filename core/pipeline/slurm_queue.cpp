@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include <chrono>
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 #include <epipipe/text.hpp>
 #include <optional>
 #include <thread>

@@ -1,7 +1,7 @@
 #include "core/pipeline/step_run.hpp"
 
 #include <chrono>
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 #include <epipipe/random.hpp>
 
 #include "core/pipeline/job_folder.hpp"

@@ -1,7 +1,7 @@
 #include "core/plugin/call.hpp"
 
 #include <deque>
-#include <epipipe/large_tables.hpp>
+#include <epipipe/detail/large_tables.hpp>
 #include <mutex>
 #include <stdexcept>
 

@@ -1,6 +1,6 @@
 #include "core/table/concatenate.hpp"
 
-#include <epipipe/stack.hpp>
+#include <epipipe/detail/stack.hpp>
 
 namespace epipipe {
 

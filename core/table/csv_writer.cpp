@@ -1,6 +1,6 @@
 #include "core/table/csv_writer.hpp"
 
-#include <epipipe/csv_text.hpp>
+#include <epipipe/detail/csv_text.hpp>
 
 namespace epipipe {
 

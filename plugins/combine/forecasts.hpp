@@ -1,7 +1,7 @@
 // Forecasts as the steps of this plugin hold them, read from and written to tables.
 #pragma once
 
-#include <epipipe/groups.hpp>
+#include <epipipe/detail/groups.hpp>
 #include <map>
 #include <set>
 

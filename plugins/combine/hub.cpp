@@ -1,5 +1,5 @@
 // A forecast hub's folder: model-output/TEAM-MODEL/ORIGIN-TEAM-MODEL.csv.
-#include <epipipe/csv_text.hpp>
+#include <epipipe/detail/csv_text.hpp>
 
 #include "forecasts.hpp"
 

@@ -1,6 +1,6 @@
 #include "cells.hpp"
 
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 #include <epipipe/text.hpp>
 
 #include "records.hpp"

@@ -1,6 +1,6 @@
 #include "column_reader.hpp"
 
-#include <epipipe/names.hpp>
+#include <epipipe/detail/names.hpp>
 
 #include "cells.hpp"
 #include "records.hpp"

@@ -1,7 +1,7 @@
 #include "dates.hpp"
 
 #include <algorithm>
-#include <epipipe/names.hpp>
+#include <epipipe/detail/names.hpp>
 
 #include "cells.hpp"
 

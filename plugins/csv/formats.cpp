@@ -1,7 +1,7 @@
 #include "formats.hpp"
 
-#include <epipipe/encoding.hpp>
-#include <epipipe/names.hpp>
+#include <epipipe/detail/encoding.hpp>
+#include <epipipe/detail/names.hpp>
 
 #include "gzip.hpp"
 #include "json.hpp"

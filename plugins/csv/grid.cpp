@@ -1,6 +1,6 @@
 #include "grid.hpp"
 
-#include <epipipe/csv_text.hpp>
+#include <epipipe/detail/csv_text.hpp>
 
 #include "limits.hpp"
 #include "records.hpp"

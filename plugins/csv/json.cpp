@@ -1,6 +1,6 @@
 #include "json.hpp"
 
-#include <epipipe/names.hpp>
+#include <epipipe/detail/names.hpp>
 #include <span>
 #include <unordered_set>
 

@@ -1,6 +1,6 @@
 #include "layout.hpp"
 
-#include <epipipe/names.hpp>
+#include <epipipe/detail/names.hpp>
 #include <map>
 
 #include "cells.hpp"

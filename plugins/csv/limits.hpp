@@ -1,7 +1,7 @@
 // The sizes beyond which a file is refused. They are stated in docs/limits.md.
 #pragma once
 
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 
 namespace epipipe::csv {
 

@@ -1,4 +1,4 @@
-#include <epipipe/large_tables.hpp>
+#include <epipipe/detail/large_tables.hpp>
 #include <epipipe/plugin.hpp>
 
 #include "formats.hpp"

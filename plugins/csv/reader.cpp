@@ -1,6 +1,6 @@
 #include "reader.hpp"
 
-#include <epipipe/large_tables.hpp>
+#include <epipipe/detail/large_tables.hpp>
 
 #include "cells.hpp"
 #include "limits.hpp"

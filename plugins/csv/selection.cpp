@@ -1,6 +1,6 @@
 #include "selection.hpp"
 
-#include <epipipe/names.hpp>
+#include <epipipe/detail/names.hpp>
 #include <unordered_set>
 
 #include "cells.hpp"

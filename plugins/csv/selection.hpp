@@ -1,7 +1,7 @@
 // Which cells of a table the options `columns`, `where`, `wide` and `types` choose, and what they call them.
 #pragma once
 
-#include <epipipe/listed.hpp>
+#include <epipipe/detail/listed.hpp>
 
 #include "column_reader.hpp"
 

@@ -3,8 +3,8 @@
 #include <sqlite3.h>
 
 #include <chrono>
-#include <epipipe/csv_text.hpp>
-#include <epipipe/names.hpp>
+#include <epipipe/detail/csv_text.hpp>
+#include <epipipe/detail/names.hpp>
 #include <filesystem>
 #include <fstream>
 

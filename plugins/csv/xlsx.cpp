@@ -1,6 +1,6 @@
 #include "xlsx.hpp"
 
-#include <epipipe/names.hpp>
+#include <epipipe/detail/names.hpp>
 
 #include "reader.hpp"
 #include "xlsx_sheet.hpp"

@@ -1,8 +1,8 @@
 #include "xlsx_values.hpp"
 
 #include <charconv>
-#include <epipipe/encoding.hpp>
-#include <epipipe/names.hpp>
+#include <epipipe/detail/encoding.hpp>
+#include <epipipe/detail/names.hpp>
 #include <map>
 
 #include "cells.hpp"

@@ -1,7 +1,7 @@
 // Machine code for bytecode, or a refusal that leaves the work to the interpreter.
 #pragma once
 
-#include <epipipe/draft.h>
+#include <epipipe/detail/draft.h>
 
 namespace epipipe::jit {
 

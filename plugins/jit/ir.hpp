@@ -1,7 +1,7 @@
 // Bytecode as the text of an LLVM module.
 #pragma once
 
-#include <epipipe/draft.h>
+#include <epipipe/detail/draft.h>
 
 #include <optional>
 #include <string>

@@ -1,5 +1,5 @@
 // The `kalman` back-end: maximum likelihood with the states integrated out, then their exact distribution.
-#include <epipipe/mode.hpp>
+#include <epipipe/detail/mode.hpp>
 #include <epipipe/plugin.hpp>
 
 #include "likelihood.hpp"

@@ -1,5 +1,5 @@
 // The `lna` back-end: the linear-noise likelihood of a compartment model, its mode, and draws of its paths.
-#include <epipipe/curvature.hpp>
+#include <epipipe/detail/curvature.hpp>
 #include <epipipe/plugin.hpp>
 
 #include "search.hpp"

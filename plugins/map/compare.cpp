@@ -1,6 +1,6 @@
 #include "compare.hpp"
 
-#include <epipipe/groups.hpp>
+#include <epipipe/detail/groups.hpp>
 
 namespace epipipe::map {
 namespace {

@@ -1,7 +1,7 @@
 // Laplace's approximations to the integral of a density, from a mode whose curvature is positive definite.
 #pragma once
 
-#include <epipipe/mode.hpp>
+#include <epipipe/detail/mode.hpp>
 #include <numbers>
 
 namespace epipipe::map {

@@ -1,5 +1,5 @@
 // The `map` back-end: the posterior mode on the natural scale, and Laplace's approximation around it.
-#include <epipipe/mode.hpp>
+#include <epipipe/detail/mode.hpp>
 #include <epipipe/plugin.hpp>
 
 #include "compare.hpp"

@@ -15,7 +15,7 @@
 // function's tangent, which keeps the flows linear in e.
 #pragma once
 
-#include <epipipe/draft.h>
+#include <epipipe/detail/draft.h>
 
 #include <epipipe/function.hpp>
 #include <optional>

@@ -1,7 +1,7 @@
 // Normal approximations: the top of a density, its curvature, and the centring that follows from it.
 #pragma once
 
-#include <epipipe/optimise.hpp>
+#include <epipipe/detail/optimise.hpp>
 
 #include "density.hpp"
 #include "metric.hpp"

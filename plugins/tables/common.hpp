@@ -1,8 +1,8 @@
 // What the table steps share.
 #pragma once
 
-#include <epipipe/groups.hpp>
-#include <epipipe/listed.hpp>
+#include <epipipe/detail/groups.hpp>
+#include <epipipe/detail/listed.hpp>
 
 namespace epipipe::tables {
 

@@ -1,5 +1,5 @@
 // The `trf` back-end: least squares on the residuals view.
-#include <epipipe/curvature.hpp>
+#include <epipipe/detail/curvature.hpp>
 #include <epipipe/plugin.hpp>
 #include <epipipe/random.hpp>
 

@@ -3,7 +3,7 @@
 
 #include <atomic>
 #include <ctime>
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 #include <epipipe/plugin.hpp>
 #include <epipipe/random.hpp>
 

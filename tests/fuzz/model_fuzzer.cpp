@@ -2,7 +2,7 @@
 // called. Only InputError may come out.
 #include <epipipe/reactions.h>
 
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 #include <epipipe/function.hpp>
 
 #include "core/model/cutting.hpp"

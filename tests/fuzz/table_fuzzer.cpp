@@ -4,7 +4,7 @@
 // the file. After `sheet` the rest is XML instead, which is zipped here because no mutation would keep a checksum
 // right: styles, shared texts, settings and sheets, with a form feed between them.
 #include <cstdlib>
-#include <epipipe/encoding.hpp>
+#include <epipipe/detail/encoding.hpp>
 #include <set>
 
 #include "../plugins/csv/workbook.hpp"

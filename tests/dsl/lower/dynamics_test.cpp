@@ -1,4 +1,4 @@
-#include <epipipe/draft.h>
+#include <epipipe/detail/draft.h>
 #include <epipipe/reactions.h>
 
 #include <catch2/catch.hpp>

@@ -1,5 +1,5 @@
 #include <catch2/catch.hpp>
-#include <epipipe/stack.hpp>
+#include <epipipe/detail/stack.hpp>
 #include <random>
 
 #include "core/table/csv_writer.hpp"

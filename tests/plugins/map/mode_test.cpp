@@ -1,5 +1,5 @@
 #include <catch2/catch.hpp>
-#include <epipipe/mode.hpp>
+#include <epipipe/detail/mode.hpp>
 
 #include "plugins/map/truncated_normal.hpp"
 

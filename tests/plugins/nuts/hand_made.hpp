@@ -1,7 +1,7 @@
 // Densities written by hand, and just enough of a host to sample them.
 #pragma once
 
-#include <epipipe/draft.h>
+#include <epipipe/detail/draft.h>
 
 #include <deque>
 #include <epipipe/convergence.hpp>

@@ -6,12 +6,11 @@
 #include <cerrno>
 #include <cstdio>
 #include <cstring>
+#include <epipipe/diagnostic.hpp>
 #include <memory>
 #include <string>
 #include <string_view>
 #include <system_error>
-
-#include "diagnostic.hpp"
 
 namespace epipipe {
 

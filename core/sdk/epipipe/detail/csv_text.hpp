@@ -1,7 +1,7 @@
 // Tables as the result files hold them.
 #pragma once
 
-#include "table.hpp"
+#include <epipipe/table.hpp>
 
 namespace epipipe {
 

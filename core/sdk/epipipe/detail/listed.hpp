@@ -1,7 +1,7 @@
 // Options that take one value or several.
 #pragma once
 
-#include "value.hpp"
+#include <epipipe/value.hpp>
 
 namespace epipipe {
 

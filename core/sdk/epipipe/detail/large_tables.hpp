@@ -4,7 +4,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "job.hpp"
+#include <epipipe/job.hpp>
 
 namespace epipipe {
 

@@ -3,7 +3,7 @@
 #ifndef EPIPIPE_DRAFT_H
 #define EPIPIPE_DRAFT_H
 
-#include "views.h"
+#include <epipipe/views.h>
 
 #ifdef __cplusplus
 extern "C" {

@@ -1,7 +1,7 @@
 // Putting tables below each other.
 #pragma once
 
-#include "table.hpp"
+#include <epipipe/table.hpp>
 
 namespace epipipe {
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include <bit>
+#include <epipipe/job.hpp>
 
-#include "job.hpp"
 #include "names.hpp"
 #include "stack.hpp"
 

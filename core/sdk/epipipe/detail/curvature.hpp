@@ -4,10 +4,9 @@
 #include <Eigen/Cholesky>
 #include <Eigen/Core>
 #include <Eigen/Eigenvalues>
+#include <epipipe/job.hpp>
 #include <string>
 #include <vector>
-
-#include "job.hpp"
 
 namespace epipipe {
 

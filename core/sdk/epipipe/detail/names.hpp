@@ -1,7 +1,7 @@
 // Column names as people type them: "New Cases " and "new_cases" are the same name.
 #pragma once
 
-#include "table.hpp"
+#include <epipipe/table.hpp>
 
 namespace epipipe {
 
