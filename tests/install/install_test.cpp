@@ -73,7 +73,7 @@ TEST_CASE("an installation can be moved, and finds its plugins and shipped files
   succeed({program, "run", "slovenia", "--only", "mobility"}, scratch.path());
   CHECK(read_csv(scratch.path("results/slovenia/mobility/table.csv")).rows.size() > 200);
   CHECK_THAT(succeed({program, "plugins"}, scratch.path()).out, Contains("kalman") && Contains("report"));
-  CHECK_FALSE(fs::exists(scratch.path("mövéd here/include/epipipe/draft.h")));
+  CHECK(fs::exists(scratch.path("mövéd here/include/epipipe/plugin.h")));
 }
 
 TEST_CASE("only a bare name that is no file stands for a shipped one") {

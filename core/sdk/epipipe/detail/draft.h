@@ -1,4 +1,4 @@
-/* Interfaces between the host and the plugins that ship with it. They are not installed and may change in
+/* Interfaces between the host and the plugins that ship with it. They carry no promise and may change in
  * any release; a plugin that asks for a revision which the host lacks gets NULL. */
 #ifndef EPIPIPE_DRAFT_H
 #define EPIPIPE_DRAFT_H
