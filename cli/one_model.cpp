@@ -114,12 +114,19 @@ std::vector<size_t> headline_rows(const Table& summary, bool fitted) {
 }
 
 /// Names with many levels, such as a curve's coefficients, give way first, so that they never hide an output.
-std::vector<size_t> at_most(size_t count, std::vector<size_t> rows, const Column& variable) {
+std::vector<size_t> at_most(size_t count, std::vector<size_t> rows, const Table& summary) {
+  const Column& variable = summary.require("variable");
   const auto name_in = [&variable](size_t row) { return variable.text(row).substr(0, variable.text(row).find('[')); };
   std::map<std::string, size_t> levels;
   for (const size_t row : rows) ++levels[name_in(row)];
   std::ranges::stable_sort(rows, {}, [&](size_t row) { return levels[name_in(row)]; });
-  rows.resize(std::min(rows.size(), count));
+  if (rows.size() > count) {
+    // A parameter that does not fit keeps just enough rows to show what it is.
+    constexpr size_t sample = 3;
+    const auto first = std::ranges::find(rows, name_in(rows[count]), name_in) - rows.begin();
+    const bool is_parameter = summary.require("_role").text(rows[count]) == "parameter";
+    rows.resize(is_parameter ? std::min(count, static_cast<size_t>(first) + sample) : count);
+  }
   std::ranges::sort(rows);
   return rows;
 }
@@ -129,7 +136,7 @@ void print_estimates(const StepResult& step, bool fitted) {
   const Table all = step.joined("summary");
   if (all.rows() == 0) return;
   const std::vector<size_t> wanted = headline_rows(all, fitted);
-  const std::vector<size_t> chosen = at_most(most_rows, wanted, all.require("variable"));
+  const std::vector<size_t> chosen = at_most(most_rows, wanted, all);
   const size_t left_out = wanted.size() - chosen.size();
   if (chosen.empty()) return;
   const Table summary = all.take(chosen);

@@ -134,6 +134,8 @@ TEST_CASE("a name with many levels does not push the others off the terminal") {
   const Scratch folder;
   folder.write("m.epi", "dim k = 1..50\noutput many = k\noutput last = 7");
   CHECK_THAT(run_epipipe({"simulate", "m.epi"}, folder.path()).out, Contains("\nlast ") && Contains("and 11 more"));
+  folder.write("p.epi", "dim k = 1..50\nparam many[k] ~ Normal(0, 1)\noutput last = 7");
+  CHECK_THAT(run_epipipe({"simulate", "p.epi"}, folder.path()).out, Contains("\nlast ") && Contains("and 47 more"));
 }
 
 TEST_CASE("an installation has the man page, the schema, the completions and the grammar") {
