@@ -1,12 +1,7 @@
 #include "core/graph/sweep.hpp"
 
 #include <algorithm>
-
-#if defined(__x86_64__) && !defined(__clang__)
-#define EPIPIPE_FOR_EACH_CPU __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), flatten))
-#else
-#define EPIPIPE_FOR_EACH_CPU
-#endif
+#include <epipipe/detail/cpu.hpp>
 
 namespace epipipe::graph {
 namespace {
@@ -101,7 +96,8 @@ void run(const Sweep& sweep, const Arguments& x) {
 
 }  // namespace
 
-EPIPIPE_FOR_EACH_CPU void run_sweeps(std::span<const Sweep> sweeps, double* memory) {
+EPIPIPE_FOR_EACH_CPU("arch=x86-64-v4", "arch=x86-64-v3")
+void run_sweeps(std::span<const Sweep> sweeps, double* memory) {
   for (const Sweep& sweep : sweeps) {
     run(sweep, {memory + sweep.result, memory + sweep.operands[0], memory + sweep.operands[1],
                 memory + sweep.operands[2], static_cast<size_t>(sweep.count)});

@@ -1,15 +1,9 @@
 #include "filter.hpp"
 
 #include <cmath>
+#include <epipipe/detail/cpu.hpp>
 #include <limits>
 #include <numbers>
-
-// Compiles a function, with all that it calls, for CPUs with and without AVX2, and picks one when it is loaded.
-#if defined(__x86_64__) && !defined(__clang__)
-#define FOR_EACH_CPU [[gnu::target_clones("arch=x86-64-v3", "default"), gnu::flatten]]
-#else
-#define FOR_EACH_CPU
-#endif
 
 namespace epipipe::kalman {
 namespace {
@@ -138,7 +132,7 @@ void Filter::update_covariance(size_t step, size_t index, Slice matrix, double& 
   add_outer(matrix, -total, gain.row(), gain, size_);
 }
 
-FOR_EACH_CPU void Filter::find_gains() {
+EPIPIPE_FOR_EACH_CPU("arch=x86-64-v3") void Filter::find_gains() {
   std::vector<double> peaks(view_.observed_count);
   with_width(gains_.width(), [&](size_t width) {
     for (size_t step = 1; step <= last_step_; ++step) {
@@ -154,7 +148,7 @@ FOR_EACH_CPU void Filter::find_gains() {
   });
 }
 
-FOR_EACH_CPU void Filter::forward(Path& path, size_t last_step) {
+EPIPIPE_FOR_EACH_CPU("arch=x86-64-v3") void Filter::forward(Path& path, size_t last_step) {
   for (size_t step = 1; step <= last_step; ++step) {
     const Slice state = path.states[step];
     transitions_.plain[transitions_.index(step)].add_product(path.states.row(step - 1), state.row());
@@ -290,7 +284,7 @@ double Filter::fit() { return run(view_.fitted_steps, vague_for_likelihood); }
 
 // ---- Backward ----
 
-FOR_EACH_CPU void Filter::backward(Path& path, size_t last_step) {
+EPIPIPE_FOR_EACH_CPU("arch=x86-64-v3") void Filter::backward(Path& path, size_t last_step) {
   path.scores.clear();
   for (size_t step = last_step; step > 0; --step) {
     const Slice score = path.scores[step];
@@ -303,7 +297,7 @@ FOR_EACH_CPU void Filter::backward(Path& path, size_t last_step) {
 }
 
 /// Turns filtered states into smoothed ones.
-FOR_EACH_CPU void Filter::apply_scores(Path& path, size_t last_step) {
+EPIPIPE_FOR_EACH_CPU("arch=x86-64-v3") void Filter::apply_scores(Path& path, size_t last_step) {
   double* const score = scratch_.row(0);
   for (size_t step = 0; step < last_step; ++step) {
     std::fill_n(score, size_, 0.0);
@@ -380,7 +374,7 @@ void Filter::differentiate_steps(size_t width, bool with_transition, System& gra
       width, [](size_t /*step*/) {}, observed, predicted);
 }
 
-FOR_EACH_CPU void Filter::differentiate(bool with_transition, System& gradient) {
+EPIPIPE_FOR_EACH_CPU("arch=x86-64-v3") void Filter::differentiate(bool with_transition, System& gradient) {
   for (size_t part = 0; part < gradient.size(); ++part) gradient[part].assign(system_[part].size(), 0);
   for (Path& path : paths_) backward(path, last_step_);
   total_sensitivity_.clear();
@@ -405,7 +399,7 @@ double Filter::smooth() {
 }
 
 /// The variance is P - P N P given the vague coefficients, plus that of the mean as they vary.
-FOR_EACH_CPU std::vector<double> Filter::standard_deviations(std::span<const size_t> states) {
+EPIPIPE_FOR_EACH_CPU("arch=x86-64-v3") std::vector<double> Filter::standard_deviations(std::span<const size_t> states) {
   std::vector<double> result(last_step_ * states.size());
   const auto filtered = [&](size_t step) {
     for (size_t j = 0; j < states.size(); ++j) {

@@ -1,12 +1,7 @@
 #include "kernels.hpp"
 
 #include <array>
-
-#if defined(__x86_64__) && !defined(__SANITIZE_THREAD__)
-#define FOR_EACH_PROCESSOR __attribute__((target_clones("arch=x86-64-v3", "default")))
-#else
-#define FOR_EACH_PROCESSOR
-#endif
+#include <epipipe/detail/cpu.hpp>
 
 namespace epipipe::lna {
 namespace {
@@ -70,14 +65,14 @@ template <Stage::Place place>
 
 }  // namespace
 
-FOR_EACH_PROCESSOR
+EPIPIPE_FOR_EACH_CPU("arch=x86-64-v3")
 void take_stage(const Stage& stage, size_t side, const double* half, const double* base, double* sum, double* next) {
   if (stage.place == Stage::first) return sweep<Stage::first>(stage, side, half, base, sum, next);
   if (stage.place == Stage::middle) return sweep<Stage::middle>(stage, side, half, base, sum, next);
   sweep<Stage::last>(stage, side, half, base, sum, next);
 }
 
-FOR_EACH_PROCESSOR
+EPIPIPE_FOR_EACH_CPU("arch=x86-64-v3")
 void add_product(size_t count, size_t rows, size_t side, const double* left, const double* right, double* result) {
   for (size_t row = 0; row < rows; ++row) {
     double* __restrict sums = result + row * side;

@@ -3,13 +3,8 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <epipipe/detail/cpu.hpp>
 #include <numeric>
-
-#if defined(__x86_64__)
-#define CHOSEN_FOR_THE_CPU __attribute__((target_clones("fma", "default")))
-#else
-#define CHOSEN_FOR_THE_CPU
-#endif
 
 namespace epipipe::nuts {
 namespace {
@@ -45,8 +40,8 @@ struct Product {
 
 }  // namespace
 
-CHOSEN_FOR_THE_CPU void combine_rows(const Matrix& matrix, size_t count, const double* weights, size_t weight_stride,
-                                     double* result) {
+EPIPIPE_FOR_EACH_CPU("fma")
+void combine_rows(const Matrix& matrix, size_t count, const double* weights, size_t weight_stride, double* result) {
   const Product product{matrix, count, weights, weight_stride, result};
   for (size_t first = 0; first < matrix.stride();) {
     switch ((matrix.stride() - first) / lanes) {
