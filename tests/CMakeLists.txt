@@ -8,6 +8,9 @@ target_link_libraries(test_support PUBLIC tests_headers plugins_headers Catch2::
 target_compile_definitions(test_support
   PUBLIC CATCH_CONFIG_FAST_COMPILE
   PRIVATE SOURCE_ROOT="${PROJECT_SOURCE_DIR}" PROGRAM="${PROJECT_BINARY_DIR}/bin/epipipe")
+if(EPIPIPE_SANITIZE)
+  target_compile_definitions(test_support PUBLIC EPIPIPE_SANITIZED)
+endif()
 target_compile_options(test_support PUBLIC -O0)
 
 # One program, NAME_tests, and a ctest entry for its ordinary cases. GROUPS adds an entry for the cases tagged

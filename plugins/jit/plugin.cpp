@@ -26,7 +26,8 @@ const void* extension(const char* name) {
 
 epi_machine_code generate(const epi_code* code) noexcept {
   try {
-    static const std::unique_ptr<Llvm> llvm = load_llvm();
+    // Never destroyed, since its code may run until the process ends.
+    static Llvm* const llvm = load_llvm().release();
     static std::mutex mutex;
     static size_t compiled = 0;
     if (llvm == nullptr) return nullptr;

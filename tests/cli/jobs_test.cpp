@@ -2,6 +2,7 @@
 #include <set>
 
 #include "tests/cli/project.hpp"
+#include "tests/support/memory.hpp"
 
 namespace epipipe::test {
 namespace {
@@ -182,7 +183,7 @@ TEST_CASE("thousands of jobs need little memory") {
   project.write("counts.csv", counts);
   const Outcome outcome = project.run();
   CHECK(project.rows("all", {"rows", "x"}) == Texts{"3000 6000"});
-  CHECK(outcome.peak_megabytes < 150);
+  CHECK(outcome.peak_megabytes < memory_bound(150));
 }
 
 TEST_CASE("the example plugin builds outside the tree, and is found on the plugin path") {

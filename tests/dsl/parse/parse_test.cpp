@@ -14,7 +14,7 @@ namespace {
 std::string show(const Expr& expr) {
   static const std::vector<std::string> tags{"", "date:", "days:", "text:", "missing", "",      "list",     "",
                                              "", "if",    "",      "at",    "..",      "bind:", "schedule", "segment"};
-  std::string text = tags[static_cast<size_t>(expr.kind)] + expr.text;
+  std::string text = tags[static_cast<size_t>(expr.kind)] + (expr.kind == Expr::Kind::duration ? "" : expr.text);
   if (expr.kind <= Expr::Kind::duration) text += number_text(expr.number);
   for (const Expr& operand : expr.operands) text += " " + show(operand);
   if (!expr.operands.empty() || expr.kind == Expr::Kind::call) text = "(" + text + ")";

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "tests/support/fitted.hpp"
+#include "tests/support/memory.hpp"
 
 namespace epipipe::test {
 namespace {
@@ -153,7 +154,7 @@ TEST_CASE("the case fits of both countries converge at all 21 forecast dates", "
     CHECK(fit.number("max_rhat") <= 1.01);
     CHECK(fit.number("min_ess_bulk") >= 400);
     CHECK(fit.number("divergences") < 0.01 * fit.number("total_draws"));
-    CHECK(outcome.peak_megabytes < 300);
+    CHECK(outcome.peak_megabytes < memory_bound(300));
   }
 }
 

@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "tests/pipelines/austria/project.hpp"
+#include "tests/support/memory.hpp"
 
 namespace epipipe::test {
 namespace {
@@ -58,7 +59,7 @@ TEST_CASE("the release of 2021-11-23 matches the reference stage by stage", "[sh
   const Outcome outcome = project.run(real_data("2021-11-23"));
   INFO(outcome.err);
   REQUIRE(outcome.status == 0);
-  CHECK(outcome.peak_megabytes < 300);
+  CHECK(outcome.peak_megabytes < memory_bound(300));
   check_whole_forecast(project);
 
   std::map<std::string, Csv> tables;

@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "tests/pipelines/austria/project.hpp"
+#include "tests/support/memory.hpp"
 
 namespace epipipe::test {
 namespace {
@@ -40,7 +41,7 @@ TEST_CASE("the sample gives a whole forecast, which a second run and faulty runs
   INFO(first.err);
   REQUIRE(first.status == 0);
   CHECK_THAT(first.err, Contains("simulated"));
-  CHECK(first.peak_megabytes < 300);
+  CHECK(first.peak_megabytes < memory_bound(300));
   check_whole_forecast(project);
   CHECK(project.result("sirx_history/fit").where({{"status", "ok"}}).rows.size() == 40);
 

@@ -2,6 +2,7 @@
 #include <nlohmann/json.hpp>
 
 #include "tests/support/fitted.hpp"
+#include "tests/support/memory.hpp"
 
 namespace epipipe::test {
 namespace {
@@ -27,7 +28,7 @@ class Country {
     const Outcome outcome = run_epipipe(words);
     INFO(outcome.err);
     REQUIRE(outcome.status == 0);
-    CHECK(outcome.peak_megabytes < 1000);
+    CHECK(outcome.peak_megabytes < memory_bound(1000));
     return outcome.out;
   }
 

@@ -2,6 +2,7 @@
 #include <nlohmann/json.hpp>
 
 #include "tests/support/files.hpp"
+#include "tests/support/memory.hpp"
 #include "tests/support/program.hpp"
 
 namespace epipipe::test {
@@ -30,7 +31,7 @@ void run(const std::vector<std::string>& arguments) {
   const Outcome outcome = run_epipipe(command);
   INFO(outcome.err);
   REQUIRE(outcome.status == 0);
-  CHECK(outcome.peak_megabytes < 500);
+  CHECK(outcome.peak_megabytes < memory_bound(500));
 }
 
 Json evaluate(const Json& point, const std::vector<std::string>& more = {}) {

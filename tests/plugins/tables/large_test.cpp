@@ -2,6 +2,7 @@
 #include <fstream>
 
 #include "tests/support/files.hpp"
+#include "tests/support/memory.hpp"
 #include "tests/support/program.hpp"
 
 namespace epipipe::test {
@@ -20,7 +21,7 @@ TEST_CASE("a large table comes through a run and its cache whole, in under three
     const Outcome outcome = run_epipipe({"run", "p.toml", "--out", "out"}, scratch.path());
     CHECK_THAT(outcome.out, Catch::Contains(summary));
     CHECK(run_command({"cmp", "in.csv", "out/t/table.csv"}, scratch.path()).status == 0);
-    CHECK(outcome.peak_megabytes < 3 * megabytes);
+    CHECK(outcome.peak_megabytes < memory_bound(3 * megabytes));
   }
 }
 
