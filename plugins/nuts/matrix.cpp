@@ -23,8 +23,8 @@ struct Product {
   template <size_t registers>
   __attribute__((always_inline)) size_t block(size_t first) const {
     std::array<Lanes, registers> sums{};
-    const double* cells = matrix[0] + first;
-    for (size_t row = 0; row < count; ++row, cells += matrix.stride()) {
+    for (size_t row = 0; row < count; ++row) {
+      const double* cells = matrix[row] + first;
       const double weight = weights[row * weight_stride];
       for (size_t i = 0; i < registers; ++i) {
         Lanes part;
