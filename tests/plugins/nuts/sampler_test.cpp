@@ -257,12 +257,16 @@ TEST_CASE("an optimum in the neck of a funnel is not used") {
 }
 
 TEST_CASE("a funnel that cannot be centred fails, and names its scale") {
-  const Sampled sampled = sample(
-      funnel(10, 3),
-      {.options = {{"retries", Value::of(0)}, {"target_accept", Value::of(0.6)}, {"max_samples", Value::of(1000)}}});
+  const auto sample_funnel = [](size_t dimension) {
+    return sample(
+        funnel(dimension, 3),
+        {.options = {{"retries", Value::of(0)}, {"target_accept", Value::of(0.6)}, {"max_samples", Value::of(1000)}}});
+  };
+  // In few dimensions the chains enter the neck often. In many they may diverge too seldom to tell where.
+  CHECK_THAT(sample_funnel(4).messages.at("divergences").headline, Contains("`x0` is small"));
+  const Sampled sampled = sample_funnel(10);
   CHECK(sampled.status == EPI_OK);
   CHECK_FALSE(sampled.fit.converged);
-  CHECK_THAT(sampled.messages.at("divergences").headline, Contains("`x0` is small"));
   CHECK_THAT(sampled.messages.at("low-ess").headline, Contains("`x0`"));
   CHECK_THAT(sampled.messages.at("low-bfmi").headline, Contains("`x0` is large"));
 }
