@@ -40,14 +40,10 @@ std::string unmet_support(const Distribution& law, double value, double most) {
   return law.family->support == Support::unit && (value <= 0 || value >= 1) ? "a number between 0 and 1" : "";
 }
 
-bool has_trials(const ObservationSite& site) {
-  return site.law && site.law->family->support == Support::count_up_to_first;
-}
-
 /// The data on the scale of the link, with each censored value at its limit.
 std::vector<double> compared_values(const ObservationSite& site, const Lowered& lowered) {
   std::vector<double> most(site.is_compared.size(), infinity);
-  if (has_trials(site)) {
+  if (site.law && site.variable.has_trials) {
     most = graph::known_values(site.law->parameters[0], site.steps).value_or(most);
   }
   std::vector<double> values(site.is_compared.size(), not_a_number);
@@ -105,11 +101,11 @@ Term log_likelihood(const ObservationSite& site, Observation& observation, graph
 }
 
 /// How many will be tested is seldom known ahead, and that is no reason to refuse the other forecasts.
-void note_unknown_trials(const ObservationSite& site, Lowered& lowered) {
+void note_unknown_trials(const ObservationSite& site, Term count, Lowered& lowered) {
   const Range horizon{site.steps.end, static_cast<int>(site.variable.steps) + 1};
   if (!site.is_series() || horizon.empty()) return;
-  const std::optional<std::vector<double>> trials = graph::known_values(site.law->parameters[0], horizon);
-  if (!trials || !std::ranges::all_of(*trials, [](double count) { return std::isnan(count); })) return;
+  const std::optional<std::vector<double>> trials = graph::known_values(count, horizon);
+  if (!trials || !std::ranges::all_of(*trials, [](double value) { return std::isnan(value); })) return;
   lowered.warnings.push_back({Level::note, "no-future-trials",
                               "`" + site.variable.name + "` has no forecast, for its trials are not known ahead",
                               "make the probability an `output`, or declare the trials `with future = hold`",
@@ -179,10 +175,10 @@ Term Builder::add_observation(const ObservationSite& site) {
     if (site.law)
       prediction =
           select(key_, site.law->draw(noise(site, {site.steps.begin, graph::far}, predictive_stream)), prediction);
-    if (has_trials(site) && graph::is_known(site.law->parameters[0]))
+    if (site.law && site.variable.has_trials && graph::is_known(site.law->parameters[0]))
       prediction = select(known(site.law->parameters[0]), prediction, not_a_number);
   } else {
-    if (has_trials(site) && is_first_) note_unknown_trials(site, lowered_);
+    if (site.law && site.variable.has_trials && is_first_) note_unknown_trials(site, site.law->parameters[0], lowered_);
     observation.variable.data.clear();
     observation.data = compared_values(site, lowered_);
     trim(observation, lowered_);

@@ -56,6 +56,7 @@ class Observe {
       ObservationSite& site = sites[i];
       site.value = given[i];
       if (statement_.random) site.law = checked_law(given, i);
+      site.variable.has_trials = site.law && site.law->family->support == distributions::Support::count_up_to_first;
       if (!statement_.random && given.type == Value::Type::law)
         l_.fail(right.span, "not-a-number", "`=` observes a value exactly, and this is a distribution", "write `~`");
       if (l_.setting.observes_anyway) make_up_data(site);
@@ -230,7 +231,6 @@ class Observe {
   void report(const ObservationSite& site, Term prediction, Term data) const {
     model::Quantity reported{site.variable, site.steps, prediction, site.place};
     reported.variable.is_count = site.law && site.law->family->is_count();
-    reported.variable.has_trials = site.law && site.law->family->support == distributions::Support::count_up_to_first;
     reported.variable.covers_gaps = covers_ == 0;
     reported.variable.is_compared = site.is_compared;
     if (site.is_series()) reported.steps.end = static_cast<int>(site.variable.steps) + 1;
