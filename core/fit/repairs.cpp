@@ -117,16 +117,19 @@ void mend_dumps(Series series, const std::string& policy) {
   }
 }
 
+template <class Mend>
+void mend_each(InputValues& input, const Mend& mend) {
+  for (size_t first = 0; first < input.values.size(); first += input.days)
+    mend(Series(input.values).subspan(first, input.days));
+}
+
 void apply(const std::string& option, const std::string& policy, int step_days, InputValues& input) {
-  const Grid grid(input, step_days);
-  for (size_t first = 0; first < input.values.size(); first += input.days) {
-    const Series series = Series(input.values).subspan(first, input.days);
-    if (option == "cumulative") difference(series);
-    if (option == "weekly_totals") spread_totals(series);
-    if (option == "gaps") fill_gaps(series, grid, policy);
-    if (option == "negative") mend_negatives(series, policy);
-    if (option == "dumps") mend_dumps(series, policy);
-  }
+  if (option == "cumulative") mend_each(input, difference);
+  if (option == "weekly_totals") mend_each(input, spread_totals);
+  if (option == "gaps")
+    mend_each(input, [&, grid = Grid(input, step_days)](Series series) { fill_gaps(series, grid, policy); });
+  if (option == "negative") mend_each(input, [&](Series series) { mend_negatives(series, policy); });
+  if (option == "dumps") mend_each(input, [&](Series series) { mend_dumps(series, policy); });
 }
 
 std::string value_text(double value) { return std::isnan(value) ? "missing" : number_text(value); }
