@@ -75,7 +75,8 @@ std::vector<Diagnostic> check_coverage(const FittedModel& fitted, const Summary&
     // Chernoff's bound on the binomial tail.
     const double divergence =
         (inside == 0 ? 0 : share * std::log(share / nominal)) + (1 - share) * std::log((1 - share) / (1 - nominal));
-    if (!(share<too_few&& static_cast<double>(count) * divergence> least_surprise)) continue;
+    const bool is_surprising = static_cast<double>(count) * divergence > least_surprise;
+    if (!(share < too_few && is_surprising)) continue;
     warnings.push_back({.level = Level::warning,
                         .code = "poor-fit",
                         .headline = "the model misses " + quote(variable.label()) + ": only " + std::to_string(inside) +
