@@ -181,7 +181,9 @@ void add_commands(CLI::App& app, Arguments& arguments) {
       ->type_name("")
       ->required()
       ->check(CLI::IsMember({"model", "pipeline", "plugin"}));
-  create.add_option("NAME", arguments.subject, "The name of the new folder")->type_name("")->required();
+  create.add_option("NAME", arguments.subject, "The name of the new model, or of the new folder")
+      ->type_name("")
+      ->required();
 
   add_plugins_and_clean(app, arguments);
 }
